@@ -1,0 +1,89 @@
+"""Bayesian inversion of multi-term time-fractional diffusion, on FEniCSx.
+
+The names in `__all__` are the public interface. Submodules are private and may change.
+"""
+
+import importlib
+import sys
+from typing import TYPE_CHECKING, Any
+
+from . import runtime
+from .errors import InputError
+
+if TYPE_CHECKING:
+    from .fem.meshes import radial_mesh
+    from .io.case import load_case
+    from .io.fields import read_field
+    from .io.meshes import read_mesh
+    from .io.observations import read_observations
+    from .model.conditions import Flux, Schedule, TotalFlux, Value, Well
+    from .model.observations import Observations
+    from .model.problem import Problem
+    from .priors.specs import Arctan, Field, Gamma, LogNormal, Uniform
+    from .reduction.options import GMsFEM
+    from .workflow.comparison import compare
+    from .workflow.inversion import invert
+    from .workflow.posterior import Posterior, load
+    from .workflow.solution import Solution, solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Arctan",
+    "Field",
+    "Flux",
+    "GMsFEM",
+    "Gamma",
+    "InputError",
+    "LogNormal",
+    "Observations",
+    "Posterior",
+    "Problem",
+    "Schedule",
+    "Solution",
+    "TotalFlux",
+    "Uniform",
+    "Value",
+    "Well",
+    "compare",
+    "invert",
+    "load",
+    "load_case",
+    "radial_mesh",
+    "read_field",
+    "read_mesh",
+    "read_observations",
+    "solve",
+]
+
+# Names load on first use, so that `fracinv --help` does not wait for DOLFINx.
+_MODULES = {
+    "fem.meshes": ["radial_mesh"],
+    "io.case": ["load_case"],
+    "io.fields": ["read_field"],
+    "io.meshes": ["read_mesh"],
+    "io.observations": ["read_observations"],
+    "model.conditions": ["Flux", "Schedule", "TotalFlux", "Value", "Well"],
+    "model.observations": ["Observations"],
+    "model.problem": ["Problem"],
+    "priors.specs": ["Arctan", "Field", "Gamma", "LogNormal", "Uniform"],
+    "reduction.options": ["GMsFEM"],
+    "workflow.comparison": ["compare"],
+    "workflow.inversion": ["invert"],
+    "workflow.posterior": ["Posterior", "load"],
+    "workflow.solution": ["Solution", "solve"],
+}
+
+sys.meta_path.insert(0, runtime.MpiFirst())
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            runtime.require_dolfinx()
+            return getattr(importlib.import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,128 @@
+"""A mesh with its Grid, and the passage of data between the two."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import basix
+import numpy as np
+import ufl
+from dolfinx import fem, io
+
+from ..arrays import Array
+from ..errors import InputError
+from ..parallel import total
+from .extract import extract_grid, pooled
+from .forms import broken_flux_space, compiled, outflow_per_unknown
+from .meshes import Name, NamedMesh
+
+LARGEST_COPIED = 250_000
+"""Cells. A mesh up to this size is copied to every rank, which then works on samples of its own."""
+
+_BOX_SIDES = (("left", "right"), ("bottom", "top"), ("front", "back"))
+
+
+def is_form(value: object) -> bool:
+    """Whether `value` is a UFL expression, which includes a DOLFINx Function or Constant."""
+    return isinstance(value, ufl.core.expr.Expr)
+
+
+class Domain:
+    def __init__(self, named: NamedMesh, distribute: bool | None) -> None:
+        self.mesh, self.radial = named.mesh, named.radial
+        if distribute is None:
+            distribute = self.mesh.topology.index_map(self.mesh.topology.dim).size_global > LARGEST_COPIED
+        distribute = distribute and self.mesh.comm.size > 1
+        self._pool = MPI.COMM_SELF if distribute else self.mesh.comm
+        self.grid, self._cells, self._facets = extract_grid(self.mesh, named.radial, distribute)
+        self.regions: dict[Name, Array] = {
+            name: np.unique(pooled(self._pool, self._cells[cells[cells < len(self._cells)]]))
+            for name, cells in named.regions.items()
+        }
+        self.sides: dict[Name, Array] = {} if any(isinstance(n, str) for n in named.sides) else self._box_sides()
+        for name, facets in named.sides.items():
+            self.sides[name] = np.setdiff1d(pooled(self._pool, self._facets[facets]), [-1])
+
+    def _box_sides(self) -> dict[Name, Array]:
+        """The parts of the boundary that lie on the bounding box."""
+        grid = self.grid
+        sides: dict[Name, Array] = {}
+        for axis, names in enumerate([("inner", "outer")] if self.radial else _BOX_SIDES[: grid.dimension]):
+            for name, bound in zip(names, grid.bounds[:, axis], strict=True):
+                tolerance = 1e-9 * (bound if self.radial else np.ptp(grid.bounds[:, axis])) + 1e-14 * abs(bound)
+                on = grid.exterior & (np.abs(grid.facet_centres[:, axis] - bound) <= tolerance)
+                if total(grid.comm, on.sum()):
+                    sides[name] = np.flatnonzero(on)
+        return sides
+
+    def _evaluate(self, form: Any, points: Array) -> Array:
+        """A scalar UFL expression at reference `points` of the owned cells: (grid cells, points)."""
+        if form.ufl_shape != ():
+            raise InputError(f"must be a scalar, but has the shape {form.ufl_shape}.")
+        domains = ufl.domain.extract_domains(form)
+        if any(domain is not self.mesh.ufl_domain() for domain in domains):
+            raise InputError("is defined on another mesh. Interpolate it onto the problem's mesh first.")
+        if not domains:
+            return np.full((len(self.grid.numbers), len(points)), float(form))
+        expression = compiled(lambda options: fem.Expression(form, points, MPI.COMM_SELF, jit_options=options))
+        local = expression.eval(self.mesh, np.arange(len(self._cells), dtype=np.int32))
+        values = np.empty((len(self.grid.numbers), len(points)))
+        values[pooled(self._pool, self._cells)] = pooled(self._pool, local.reshape(-1, len(points)))
+        return values
+
+    def on_cells(self, form: Any) -> Array:
+        return self._evaluate(form, basix.geometry(self.mesh.basix_cell()).mean(axis=0, keepdims=True))[:, 0]
+
+    def on_facets(self, form: Any) -> Array:
+        """Values at facet centres, taken from either side of an interior facet."""
+        cell = self.mesh.basix_cell()
+        middles = np.array([basix.geometry(cell)[facet].mean(axis=0) for facet in basix.topology(cell)[-2]])
+        values = np.empty(len(self.grid.facet_ids))
+        values[self.grid.facets] = self._evaluate(form, middles)
+        return values
+
+    def function(self, values: Array, name: str) -> Any:
+        """A piecewise constant Function from (grid cells,) or (grid cells, components)."""
+        space = fem.functionspace(self.mesh, ("DG", 0, values.shape[1:]) if values.ndim > 1 else ("DG", 0))
+        result = fem.Function(space, name=name)
+        rows = result.x.array.reshape(-1, *values.shape[1:])
+        rows[space.dofmap.list[: len(self._cells), 0]] = values[self._cells]
+        result.x.scatter_forward()
+        return result
+
+    def mean_flux(self, flows: Array) -> Array:
+        return np.einsum("ci,cid->cd", flows, self.grid.mean_flux_weights())
+
+    def flux_function(self, flows: Array) -> Any:
+        """The RT0 Function with these outflows (grid cells, m); in one dimension, the mean flux of each cell."""
+        if self.grid.dimension == 1:
+            return self.function(self.mean_flux(flows)[:, 0], "flux")
+        space = broken_flux_space(self.mesh)
+        broken = fem.Function(space)
+        broken.x.array[space.dofmap.list[: len(self._cells)]] = flows[self._cells] / outflow_per_unknown(space)
+        broken.x.scatter_forward()
+        result = fem.Function(fem.functionspace(self.mesh, ("RT", 1)), name="flux")
+        result.interpolate(broken)
+        result.x.scatter_forward()
+        return result
+
+    def outlines(self) -> Array:
+        """(all cells, corners, 2) the polygons of a 2D mesh, in users' order."""
+        corners = self.mesh.geometry.dofmaps[0][: len(self._cells)]
+        local = self.mesh.geometry.x[corners[:, [0, 1, 3, 2] if corners.shape[1] == 4 else [0, 1, 2]], :2]
+        return self.grid.gather(pooled(self._pool, local)[np.argsort(pooled(self._pool, self._cells))])
+
+    def write_xdmf(self, path: Path, frames: Iterable[tuple[float, dict[str, Array]]], comm: MPI.Comm) -> None:
+        """Write named cell fields at each time. Of all the ranks of `comm`, those that share rank 0's mesh do."""
+        if not self.mesh.comm.allreduce(comm.rank == 0):
+            return
+        try:
+            with io.XDMFFile(self.mesh.comm, path, "w") as file:
+                file.write_mesh(self.mesh)
+                for time, fields in frames:
+                    for name, values in fields.items():
+                        file.write_function(self.function(values, name), time)
+        except RuntimeError as error:
+            raise OSError(f"{path.name} could not be written: {error}") from None

@@ -1,0 +1,69 @@
+"""A mesh as plain arrays."""
+
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ..arrays import Array
+from ..parallel import total
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The cells on this rank: all of them, unless `comm` has more than one rank."""
+
+    comm: MPI.Comm
+    cell_count: int
+    """Over all ranks."""
+    numbers: Array
+    """(cells,) increasing: each cell's place in users' files, the same on any number of ranks."""
+    tensor_shape: tuple[int, ...] | None
+    """(nz, ny, nx) or (ny, nx) if the centres form a tensor grid, which `numbers` then runs through."""
+    centres: Array
+    """(cells, dimension)"""
+    radii: Array
+    """(cells,) distance from the centre to the farthest vertex."""
+    volumes: Array
+    facets: Array
+    """(cells, m) indices into the facet arrays."""
+    mass: Array
+    """(cells, m, m) RT0 mass matrices for unit diffusivity. An unknown is the outflow through a facet."""
+    facet_count: int
+    """Over all ranks."""
+    facet_ids: Array
+    """(facets,) numbers that the ranks agree on, below `facet_count`."""
+    facet_centres: Array
+    facet_areas: Array
+    facet_normals: Array
+    """(facets, dimension) unit normals of either sign."""
+    exterior: Array
+    """(facets,) whether a facet is on the boundary of the whole mesh."""
+    bounds: Array
+    """(2, dimension) corners of the bounding box of the whole mesh."""
+
+    @property
+    def dimension(self) -> int:
+        return self.centres.shape[1]
+
+    def mean_flux_weights(self, cells: Array | slice = slice(None)) -> Array:
+        """(cells, m, dimension): a cell's mean flux is the sum of its outflows times these."""
+        offsets = self.facet_centres[self.facets[cells]] - self.centres[cells, None]
+        return offsets / self.volumes[cells, None, None]
+
+    def geometric_mean(self, values: Array) -> float:
+        return float(np.exp(total(self.comm, np.log(values).sum()) / self.cell_count))
+
+    def extremes(self, values: Array) -> tuple[float, float]:
+        low = total(self.comm, values.min(initial=np.inf), MPI.MIN)
+        return float(low), float(total(self.comm, values.max(initial=-np.inf), MPI.MAX))
+
+    def gather(self, values: Array) -> Array:
+        """Rows for this rank's cells -> rows for all cells in users' order, on every rank."""
+        if self.comm.size == 1:
+            return values
+        whole = np.empty((self.cell_count, *values.shape[1:]), dtype=values.dtype)
+        for numbers, part in self.comm.allgather((self.numbers, values)):
+            whole[numbers] = part
+        return whole

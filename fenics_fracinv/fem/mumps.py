@@ -1,0 +1,74 @@
+"""One sample's system, condensed onto its traces and factorised by MUMPS, on one rank or many."""
+
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..arrays import Array
+from .system import Blocks, Factor, Load, Skeleton, State
+
+
+class MumpsFactor(Factor):
+    """With w = W b and p = b.w + diagonal, the traces solve the sum over cells of W - w w' / p."""
+
+    def __init__(self, skeleton: Skeleton, conductance: Blocks, diagonal: Array, refine: bool = True) -> None:
+        super().__init__(skeleton, diagonal, refine)
+        m, comm = skeleton.traces.shape[1], skeleton.comm
+        self._conductance = conductance.matrices.reshape(-1, m, m) * conductance.scale[:, :, None]
+        self._coupling = np.einsum("cij,cj->ci", self._conductance, skeleton.net)
+        self._pivot = np.einsum("ci,ci->c", self._coupling, skeleton.net) + diagonal[:, 0]
+        self._free = ~skeleton.fixed
+        ids, local = np.unique(skeleton.traces, return_inverse=True)
+        self._local = local.reshape(-1, m)
+
+        PETSc.garbage_cleanup(comm)  # frees earlier factors, which all ranks must do together
+        matrix = self._assemble()
+        self._ksp = PETSc.KSP().create(comm)
+        self._ksp.setOperators(matrix)
+        self._ksp.setType("preonly")
+        self._ksp.getPC().setType("cholesky")
+        self._ksp.getPC().setFactorSolverType("mumps")
+        self._ksp.setUp()
+        self._solution, self._right = matrix.createVecs()
+        self._mine = PETSc.Vec().createSeq(len(ids), comm=MPI.COMM_SELF)
+        wanted = PETSc.IS().createGeneral(ids.astype(PETSc.IntType), comm=MPI.COMM_SELF)
+        self._scatter = PETSc.Scatter().create(self._solution, wanted, self._mine, None)
+
+    def _assemble(self) -> Any:
+        skeleton = self.skeleton
+        i, j = np.triu_indices(skeleton.traces.shape[1])
+        values = self._conductance[:, i, j] - self._coupling[:, i] * self._coupling[:, j] / self._pivot[:, None]
+        values = np.where(self._free[:, i] & self._free[:, j], values, 1.0 * (i == j))
+        traces = skeleton.traces.astype(PETSc.IntType)
+        first, second = traces[:, i].ravel(), traces[:, j].ravel()
+        matrix = PETSc.Mat().create(skeleton.comm)
+        matrix.setSizes([skeleton.trace_count] * 2)
+        matrix.setType("aij")
+        # MUMPS reads only the upper triangle of a matrix that is declared symmetric.
+        matrix.setPreallocationCOO(np.minimum(first, second), np.maximum(first, second))
+        matrix.setValuesCOO(values.ravel())
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        return matrix
+
+    def _cell_state(self, source: Array, drive: Array) -> tuple[Array, Array]:
+        values = (source - np.einsum("ci,ci->c", self._coupling, drive)) / self._pivot
+        potential = self.skeleton.net * values[:, None] + drive
+        return values, np.einsum("cij,cj->ci", self._conductance, potential)
+
+    def _solve(self, load: Load) -> State:
+        source = load.source[:, 0]
+        drive = np.zeros(self._local.shape) if load.drive is None else load.drive[..., 0]
+        excess = self._cell_state(source, drive)[1]
+        if load.outflow is not None:
+            excess -= load.outflow[..., 0]
+        self._mine.array[:] = np.bincount(self._local.ravel(), (excess * self._free).ravel())
+        self._right.zeroEntries()
+        self._scatter.scatter(self._mine, self._right, addv=True, mode=True)
+        self._ksp.solve(self._right, self._solution)
+        self._scatter.scatter(self._solution, self._mine)
+        traces = self._mine.array[self._local] if self._ksp.getConvergedReason() > 0 else np.nan
+        values, flows = self._cell_state(source, drive - traces)
+        return State(values[:, None], flows[..., None])

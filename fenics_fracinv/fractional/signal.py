@@ -1,0 +1,53 @@
+"""The time factor of a load."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+
+GAUSS_POINTS, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(16)
+_TAIL = np.linalg.inv(np.polynomial.legendre.legvander(GAUSS_POINTS, 15))[-3:]
+_ENDS = np.polynomial.legendre.legvander([-1.0, 1.0], 15) @ np.linalg.inv(
+    np.polynomial.legendre.legvander(GAUSS_POINTS, 15)
+)
+_MOST_PANELS = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """A function of t > 0 that acts on flat arrays, with the times where it is known to jump or kink."""
+
+    function: Callable[[Array], Array]
+    breaks: tuple[float, ...] = ()
+    floor: float = 0.0
+    """The size of the whole load, if this signal is a small part of one: errors are measured against it."""
+
+    def __call__(self, times: Array) -> Array:
+        return self.function(np.ravel(times)).reshape(np.shape(times))
+
+    def panels(self, first: float, last: float) -> tuple[Array, float]:
+        """Edges that cut [0, last] into pieces on which the signal is a polynomial, and its magnitude."""
+        edges = np.concatenate([np.linspace(0, last, 17), np.geomspace(first / 10, last, 16), self.breaks])
+        edges = np.unique(edges[(edges >= 0) & (edges <= last)])
+        low, high, size = edges[:-1], edges[1:], self.floor
+        while len(low):
+            width = high - low
+            values = self(low[:, None] + width[:, None] * (GAUSS_POINTS + 1) / 2)
+            size = max(size, float(np.abs(values).max()))
+            # A jump can hide between the last Gauss point and the edge, so the ends are tested too.
+            ends = self(np.column_stack([low + 1e-9 * width, high * (1 - 1e-11) - 1e-9 * width]))
+            rough = np.abs(values @ _TAIL.T).max(axis=1) > 1e-10 * size
+            rough |= np.abs(values @ _ENDS.T - ends).max(axis=1) > 1e-6 * size
+            rough &= width > 1e-9 * np.maximum(high, first)
+            middle = (low + high)[rough] / 2
+            low, high = np.concatenate([low[rough], middle]), np.concatenate([middle, high[rough]])
+            edges = np.concatenate([edges, middle])
+            if len(edges) > _MOST_PANELS:
+                raise InputError("a load varies too fast in time to be integrated. Set a time step.")
+        return np.unique(edges), size
+
+
+CONSTANT = Signal(np.ones_like)

@@ -1,0 +1,82 @@
+"""Start-up of the native libraries: import order, signal handlers and the compiler cache."""
+
+import fcntl
+import functools
+import importlib
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from types import ModuleType
+
+from .errors import SetupError
+
+_WAYS = """fenics_fracinv needs a real-valued build of DOLFINx 0.11. Get it in one of these ways:
+  - wheels (Linux, Python 3.12 or newer): `make setup` or `pip install ".[wheels]"` in the project's
+    folder, or `pip install "dolfinx-solver-real==0.11.*"` (plain dolfinx-solver is the complex build)
+  - conda: `conda install -c conda-forge fenics-dolfinx=0.11 "petsc=*=real*" mpich`
+  - Docker: the image dolfinx/dolfinx:v0.11.0"""
+
+
+class MpiFirst:
+    """An import hook that loads mpi4py just before DOLFINx or PETSc, whose wheel needs that order.
+
+    Importing mpi4py outright would start MPI, which alone takes longer than `fracinv --help` may.
+    """
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name in ("dolfinx", "petsc4py"):
+            with suppress(ImportError):
+                importlib.import_module("mpi4py.MPI")
+
+
+@functools.cache
+def require_dolfinx() -> None:
+    """Import DOLFINx, or say how to get a build that works."""
+    try:
+        import dolfinx
+        import numpy as np
+        from petsc4py import PETSc
+    except (ImportError, RuntimeError) as error:
+        raise SetupError(f"DOLFINx cannot be imported ({error}).\n{_WAYS}") from None
+    if np.dtype(dolfinx.default_scalar_type) != np.float64:
+        raise SetupError(f"This DOLFINx is a {np.dtype(dolfinx.default_scalar_type)} build.\n{_WAYS}")
+    if tuple(int(part) for part in dolfinx.__version__.split(".")[:2]) < (0, 11):
+        raise SetupError(f"This DOLFINx is version {dolfinx.__version__}.\n{_WAYS}")
+    PETSc.Sys.popSignalHandler()  # or a closed pipe ends in MPI_Abort and a page of errors
+
+
+def import_h5py() -> ModuleType:
+    """Import h5py bound to its own HDF5: the DOLFINx wheel exports another version's symbols globally."""
+    flags = sys.getdlopenflags()
+    if "dolfinx_solver" in "".join(_loaded_libraries()):
+        sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
+    try:
+        return importlib.import_module("h5py")
+    finally:
+        sys.setdlopenflags(flags)
+
+
+def _loaded_libraries() -> list[str]:
+    maps = Path("/proc/self/maps")
+    return maps.read_text(errors="replace").splitlines() if maps.exists() else []
+
+
+@functools.cache
+def _cache_folder() -> Path:
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "fenics_fracinv"
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return folder if os.access(folder, os.W_OK) else Path(tempfile.mkdtemp(prefix="fenics_fracinv-"))
+
+
+@contextmanager
+def compiler_cache() -> Iterator[Path]:
+    """The folder of compiled code, held by one process at a time. The lock dies with its holder."""
+    folder = _cache_folder()
+    with open(folder / "lock", "a") as lock:
+        with suppress(OSError):  # some cluster file systems have no locks
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield folder
