@@ -1,0 +1,217 @@
+/* Multifrontal Cholesky factorisation of eight samples at once, one in each lane of a vector.
+ * The samples share one sparsity pattern (dissection.py) and never mix, so a lane's result does not depend
+ * on its neighbours. The equations and names are those of fem/system.py and fem/mumps.py. */
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#define LANES 8
+#define INLINE static inline __attribute__((always_inline))
+typedef double V __attribute__((vector_size(8 * LANES), aligned(8)));
+
+typedef struct {
+  int64_t front, size, eliminated, panel, update, halves[2], first_cell, end_cell;
+} Part;
+
+typedef struct {
+  int64_t cell_count, m, part_count, free_count;
+  int64_t shared; /* whether `matrices` is the same in all lanes, and holds numbers instead of vectors */
+  const Part *parts;
+  const int32_t *fronts, *positions, *cells, *slots, *traces;
+  const double *net, *matrices;
+  const V *scale, *diagonal;
+  V *panels;  /* each part's columns of the factor, row by row, with the reciprocal on the diagonal */
+  V *updates; /* Schur complements on their way to the parent, as packed lower triangles */
+  V *inverse_pivots, *work;
+} Factor;
+
+static const V zero;
+
+INLINE int64_t triangle(int64_t i) { return i * (i + 1) / 2; }
+
+INLINE V *panel_row(V *panel, int64_t eliminated, int64_t i) {
+  return panel + (i < eliminated ? triangle(i) : triangle(eliminated) + (i - eliminated) * eliminated);
+}
+
+INLINE V entry(const Factor *f, int shared, int64_t k) {
+  return shared ? zero + f->matrices[k] : ((const V *)f->matrices)[k];
+}
+
+/* out = W in */
+INLINE void conduct(const Factor *f, int m, int shared, int64_t c, const V *in, V *out) {
+  for (int i = 0; i < m; i++) {
+    V sum = zero;
+    for (int j = 0; j < m; j++) sum += entry(f, shared, (c * m + i) * m + j) * in[j];
+    out[i] = sum * f->scale[c];
+  }
+}
+
+/* out = W b */
+INLINE void coupling(const Factor *f, int m, int shared, int64_t c, V *out) {
+  for (int i = 0; i < m; i++) {
+    const int64_t row = (c * m + i) * m;
+    double same = 0;
+    V own = zero;
+    for (int j = 0; j < m; j++) {
+      if (shared) same += f->matrices[row + j] * f->net[c * m + j];
+      else own += ((const V *)f->matrices)[row + j] * f->net[c * m + j];
+    }
+    out[i] = (own + same) * f->scale[c];
+  }
+}
+
+INLINE void add_cells(const Factor *f, int m, int shared, const Part *part, V *panel, V *update) {
+  const int64_t n = part->eliminated;
+  for (int64_t k = part->first_cell; k < part->end_cell; k++) {
+    const int64_t c = f->cells[k];
+    const int32_t *slot = f->slots + c * m;
+    V w[m], pivot = f->diagonal[c];
+    coupling(f, m, shared, c, w);
+    for (int i = 0; i < m; i++) pivot += w[i] * f->net[c * m + i];
+    const V inverse = f->inverse_pivots[c] = 1 / pivot;
+    for (int i = 0; i < m; i++)
+      for (int j = 0; j < m; j++) {
+        if (slot[j] < 0 || slot[j] > slot[i]) continue;
+        V value = entry(f, shared, (c * m + i) * m + j) * f->scale[c] - w[i] * w[j] * inverse;
+        if (slot[j] < n) panel_row(panel, n, slot[i])[slot[j]] += value;
+        else update[triangle(slot[i] - n) + slot[j] - n] += value;
+      }
+  }
+}
+
+static void add_half(const Factor *f, const Part *half, int64_t n, V *panel, V *update) {
+  const int32_t *to = f->positions + half->front + half->eliminated;
+  const V *from = f->updates + half->update;
+  for (int64_t i = 0; i < half->size - half->eliminated; from += ++i) {
+    V *row = panel_row(panel, n, to[i]);
+    int64_t j = 0;
+    for (; j <= i && to[j] < n; j++) row[to[j]] += from[j];
+    for (; j <= i; j++) update[triangle(to[i] - n) + to[j] - n] += from[j];
+  }
+}
+
+INLINE V dot(const V *a, const V *b, int64_t n) {
+  V even = zero, odd = zero;
+  int64_t k = 0;
+  for (; k + 1 < n; k += 2) even += a[k] * b[k], odd += a[k + 1] * b[k + 1];
+  return k < n ? even + odd + a[k] * b[k] : even + odd;
+}
+
+/* Rows i to i + rows of the front below its eliminated block: their part of the factor and of the update. */
+INLINE void eliminate_rows(V *panel, V *update, int64_t n, int64_t i, const int rows) {
+  V *below = panel + triangle(n), *a = below + i * n;
+  for (int64_t j = 0; j < n; j++) {
+    const V *pivot_row = panel + triangle(j);
+    V sum[4];
+    for (int r = 0; r < rows; r++) sum[r] = a[r * n + j];
+    for (int64_t k = 0; k < j; k++)
+      for (int r = 0; r < rows; r++) sum[r] -= a[r * n + k] * pivot_row[k];
+    for (int r = 0; r < rows; r++) a[r * n + j] = sum[r] * pivot_row[j];
+  }
+  int64_t j = 0;
+  for (; j + 4 <= i; j += 4) {
+    V sum[4][4];
+    for (int r = 0; r < rows; r++)
+      for (int s = 0; s < 4; s++) sum[r][s] = update[triangle(i + r) + j + s];
+    for (int64_t k = 0; k < n; k++)
+      for (int r = 0; r < rows; r++)
+        for (int s = 0; s < 4; s++) sum[r][s] -= a[r * n + k] * below[(j + s) * n + k];
+    for (int r = 0; r < rows; r++)
+      for (int s = 0; s < 4; s++) update[triangle(i + r) + j + s] = sum[r][s];
+  }
+  for (int r = 0; r < rows; r++)
+    for (int64_t s = j; s <= i + r; s++) update[triangle(i + r) + s] -= dot(a + r * n, below + s * n, n);
+}
+
+static void eliminate(V *panel, V *update, int64_t n, int64_t passed) {
+  for (int64_t i = 0; i < n; i++) {
+    V *row = panel + triangle(i);
+    for (int64_t j = 0; j < i; j++)
+      row[j] = (row[j] - dot(row, panel + triangle(j), j)) * panel[triangle(j) + j];
+    V root = row[i] - dot(row, row, i);
+    for (int lane = 0; lane < LANES; lane++) root[lane] = sqrt(root[lane]); /* NaN marks a failed lane */
+    row[i] = 1 / root;
+  }
+  int64_t i = 0;
+  for (; i + 4 <= passed; i += 4) eliminate_rows(panel, update, n, i, 4);
+  for (; i < passed; i++) eliminate_rows(panel, update, n, i, 1);
+}
+
+static void substitute(const Factor *f, V *x) {
+  for (const Part *part = f->parts; part < f->parts + f->part_count; part++) {
+    const int64_t n = part->eliminated;
+    if (!n) continue;
+    const int32_t *front = f->fronts + part->front;
+    const V *row = f->panels + part->panel;
+    V *own = x + front[0];
+    for (int64_t i = 0; i < n; row += ++i) own[i] = (own[i] - dot(row, own, i)) * row[i];
+    for (int64_t i = n; i < part->size; i++, row += n) x[front[i]] -= dot(row, own, n);
+  }
+  for (int64_t p = f->part_count - 1; p >= 0; p--) {
+    const Part *part = f->parts + p;
+    const int64_t n = part->eliminated;
+    if (!n) continue;
+    const int32_t *front = f->fronts + part->front;
+    V *restrict own = x + front[0];
+    for (int64_t i = part->size - 1; i >= 0; i--) {
+      const V *row = panel_row(f->panels + part->panel, n, i);
+      const V value = i < n ? (own[i] *= row[i]) : x[front[i]];
+      for (int64_t k = (i < n ? i : n) - 1; k >= 0; k--) own[k] -= row[k] * value;
+    }
+  }
+}
+
+/* The cell's value and outflows, given its source and its drive less its traces. */
+INLINE V cell_state(const Factor *f, int m, int shared, int64_t c, V source, V *drive, V *flows) {
+  V w[m];
+  coupling(f, m, shared, c, w);
+  for (int i = 0; i < m; i++) source -= w[i] * drive[i];
+  const V value = source * f->inverse_pivots[c];
+  for (int i = 0; i < m; i++) drive[i] += f->net[c * m + i] * value;
+  conduct(f, m, shared, c, drive, flows);
+  return value;
+}
+
+INLINE void solve_cells(const Factor *f, int m, int shared, const V *source, const V *drive, const V *outflow,
+                        V *values, V *flows) {
+  V *x = f->work;
+  memset(x, 0, (f->free_count + 1) * sizeof(V));
+  for (int64_t c = 0; c < f->cell_count; c++) {
+    V e[m], s[m];
+    for (int i = 0; i < m; i++) e[i] = drive ? drive[c * m + i] : zero;
+    cell_state(f, m, shared, c, source[c], e, s);
+    for (int i = 0; i < m; i++) x[f->traces[c * m + i]] += outflow ? s[i] - outflow[c * m + i] : s[i];
+  }
+  substitute(f, x);
+  x[f->free_count] = zero; /* stands for every fixed trace */
+  for (int64_t c = 0; c < f->cell_count; c++) {
+    V e[m];
+    for (int i = 0; i < m; i++) e[i] = (drive ? drive[c * m + i] : zero) - x[f->traces[c * m + i]];
+    values[c] = cell_state(f, m, shared, c, source[c], e, flows + c * m);
+  }
+}
+
+/* Lets the compiler unroll the loops over the facets of the common cells. */
+#define BY_CELL_TYPE(function, ...)                      \
+  if (!f->shared) function(f, f->m, 0, __VA_ARGS__);     \
+  else if (f->m == 3) function(f, 3, 1, __VA_ARGS__);    \
+  else if (f->m == 4) function(f, 4, 1, __VA_ARGS__);    \
+  else function(f, f->m, 1, __VA_ARGS__)
+
+void factorise(const Factor *f) {
+  for (const Part *part = f->parts; part < f->parts + f->part_count; part++) {
+    const int64_t n = part->eliminated, passed = part->size - n;
+    V *panel = f->panels + part->panel, *update = f->updates + part->update;
+    memset(panel, 0, (triangle(n) + passed * n) * sizeof(V));
+    memset(update, 0, triangle(passed) * sizeof(V));
+    BY_CELL_TYPE(add_cells, part, panel, update);
+    for (int h = 0; h < 2; h++)
+      if (part->halves[h] >= 0) add_half(f, f->parts + part->halves[h], n, panel, update);
+    eliminate(panel, update, n, passed);
+  }
+}
+
+/* `drive` and `outflow` may be null. */
+void solve(const Factor *f, const V *source, const V *drive, const V *outflow, V *values, V *flows) {
+  BY_CELL_TYPE(solve_cells, source, drive, outflow, values, flows);
+}

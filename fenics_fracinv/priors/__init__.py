@@ -1,0 +1,1 @@
+"""Maps from standard normal variables to parameters, and Karhunen-Loève bases."""

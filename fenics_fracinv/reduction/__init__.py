@@ -1,0 +1,1 @@
+"""Mixed GMsFEM: coarse cells, snapshots, local spectral problems and the projected system."""
