@@ -1,0 +1,140 @@
+"""Where the posterior's mass may lie: its modes, found from many starts, and the ridges that leave them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, softmax
+
+from ..arrays import Array
+from ..errors import SolveError
+from .mixture import Mixture, square_root
+from .optimise import maximise
+from .target import Quadratic, Target
+
+_NEGLIGIBLE = 1e-5  # share of the mass
+_RIDGE_DEPTH = 8.0  # a walk ends this far below the top in log density
+_RIDGE_STEPS = 60
+_BEND = 2.0  # how far the log density may leave its quadratic model within one step
+
+type _Fit = tuple[float, Array, Array]  # log mass up to a constant, centre, precision
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    modes: Mixture
+    """A local Gaussian fit at each mode, the heaviest first."""
+    cover: Mixture
+    """The same, with a chain of narrower fits in place of the modes that lie on a curved ridge."""
+
+
+def _mixture(fits: list[_Fit]) -> Mixture:
+    masses, centres, precisions = map(np.array, zip(*fits, strict=True))
+    order = np.argsort(-masses, kind="stable")
+    order = order[softmax(masses)[order] > _NEGLIGIBLE]
+    return Mixture(softmax(masses[order]), centres[order], precisions[order])
+
+
+def _fit(value: float, centre: Array, precision: Array) -> _Fit:
+    return value - np.linalg.slogdet(square_root(precision))[1], centre, precision
+
+
+def _latin_hypercube(count: int, size: int, rng: np.random.Generator) -> Array:
+    strata = rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
+    return ndtri((strata + rng.uniform(0.01, 0.99, strata.shape)) / count)
+
+
+def _starts(target: Target, rng: np.random.Generator) -> Array:
+    """The prior's median, draws spread over the prior, and for a cheap model the best of many more."""
+    size, scalars = target.prior.size, len(target.prior.scalars)
+    count = min(16 + 8 * scalars, 96) if target.model.cheap else 16 if scalars else 8
+    starts = np.vstack([np.zeros(size), _latin_hypercube(count - 1, size, rng)])
+    if not target.model.cheap:
+        return starts
+    many = 1.2 * _latin_hypercube(1024, size, rng)
+    return np.vstack([starts, many[np.argsort(-target.log_posterior(many))[:16]]])
+
+
+def _shadowed(points: Array, local: Quadratic, reach: float) -> Array:
+    """Which points lie within `reach` standard deviations of a better one."""
+    distances = Mixture(local.value, points, local.precision).distances(points)
+    rank = np.argsort(np.argsort(-local.value, kind="stable"))
+    return ((distances < reach**2) & (rank < rank[:, None])).any(axis=1) | ~np.isfinite(local.value)
+
+
+def find_modes(target: Target, starts: Array) -> list[_Fit]:
+    merged = np.zeros(len(starts), dtype=bool)
+
+    def stop(points: Array, local: Quadratic) -> Array:
+        local.value[merged] = -np.inf  # a start that has joined a better one is no mode, wherever that one goes
+        merged[:] = _shadowed(points, local, 1.0)
+        return merged | (target.evaluator.left <= 0)
+
+    iterations = 100 if target.model.cheap else 30
+    points, local = maximise(
+        target.log_posterior, target.quadratic, starts, iterations=iterations, tolerance=1e-3, watch=stop
+    )
+    local.value[merged] = -np.inf
+    if not np.isfinite(local.value).any():
+        raise SolveError("the model fails at every start that was drawn from the prior. Narrow the priors.")
+    distinct = np.flatnonzero(~_shadowed(points, local, 2.0))
+    return [_fit(local.value[i], points[i], local.precision[i]) for i in distinct]
+
+
+def _ridge_axis(target: Target, centre: Array, precision: Array) -> int | None:
+    """The least determined scalar unknown along whose profile the posterior is far from Gaussian."""
+    axes = np.array(list(target.prior.scalars), dtype=int)
+    if not len(axes) or target.prior.size == 1:
+        return None
+    covariance = np.linalg.inv(precision)
+    deviations = np.sqrt(np.abs(np.diag(covariance)))[axes]
+    reach = 2 * covariance[axes] / deviations[:, None]
+    values = target.log_posterior(np.vstack([centre, centre + reach, centre - reach]))
+    bent = (np.abs(values[0] - 2 - values[1:]).reshape(2, -1) > _BEND).any(axis=0)
+    return int(axes[np.argmax(deviations * bent)]) if bent.any() else None
+
+
+def _walk(target: Target, centre: Array, precision: Array, axis: int, top: float) -> list[_Fit]:
+    """Step both ways along one axis, climbing back onto the ridge in all the others, with a fit at each stop."""
+    others, fits = np.arange(len(centre)) != axis, []
+    across = np.ix_(others, others)
+    for direction in (1, -1):
+        point, local, slope = centre, precision, 0.0
+        for count in range(_RIDGE_STEPS):
+            tangent = np.ones(len(centre))
+            tangent[others] = -np.linalg.solve(local[across], local[others, axis])
+            curvature = max(float(tangent @ local @ tangent), 1.0)
+            steps = direction * np.append(0.0, 0.5 ** np.arange(7)) / np.sqrt(curvature)
+            values = target.log_posterior(point + steps[:, None] * tangent)
+            if not np.isfinite(values[0]):
+                break
+            straight = np.abs(values[0] + slope * steps - curvature * steps**2 / 2 - values)[1:] <= _BEND
+            step = steps[1:][np.argmax(straight)] if straight.any() else steps[-1]
+            if count or direction == 1:
+                narrowed = local + np.diag(~others / (0.7 * step) ** 2)
+                mass = values[0] + np.log(abs(step) / np.sqrt(2 * np.pi)) - np.linalg.slogdet(local[across])[1] / 2
+                fits.append((mass, point, narrowed))
+            if values[0] < top - _RIDGE_DEPTH or target.evaluator.left <= 0:
+                break
+            point = point + step * tangent
+            there = target.quadratic(point[None])
+            local, gradient = there.precision[0], there.gradient[0]
+            climb = np.linalg.solve(local[across], gradient[others])
+            point[others] += climb
+            slope = gradient[axis] - local[axis, others] @ climb
+    return fits
+
+
+def survey(target: Target, rng: np.random.Generator, mirrors: list[Array] | None = None) -> Landscape:
+    """`mirrors` are permutations of the unknowns that leave the posterior as it is."""
+    found = _mixture(find_modes(target, _starts(target, rng)))
+    starts = np.vstack([found.centres, *(found.centres[:, mirror] for mirror in mirrors or [])])
+    modes = _mixture(find_modes(target, starts)) if mirrors else found
+    heights = target.log_posterior(modes.centres)
+    fits: list[_Fit] = []
+    for height, centre, precision in zip(heights, modes.centres, modes.precisions, strict=True):
+        if any((centre - c) @ p @ (centre - c) < 9 for _, c, p in fits):
+            continue
+        axis = _ridge_axis(target, centre, precision) if len(fits) < 3 * _RIDGE_STEPS else None
+        chain = [] if axis is None else _walk(target, centre, precision, axis, heights.max())
+        fits += chain or [_fit(height, centre, precision)]
+    return Landscape(modes, _mixture(fits))

@@ -1,0 +1,49 @@
+"""Which sampler runs. "auto" takes the cheapest step first."""
+
+import numpy as np
+
+from ..arrays import Array
+from .adaptive import adaptive_implicit
+from .draws import Draws
+from .implicit import implicit, lmap
+from .landscape import Landscape
+from .pcn import pcn
+from .regularised import Estimate, find_map
+from .settings import Settings
+from .smc import smc
+from .target import Target
+
+
+def sample(
+    target: Target, landscape: Landscape, settings: Settings, start: Array | None, rng: np.random.Generator
+) -> tuple[Draws, Estimate | None]:
+    """The draws, and the MAP point if the method has one. `start`, in coefficients, replaces the best mode."""
+    stage, cheap = target.evaluator.progress.stage, target.model.cheap
+    if settings.method in ("auto", "smc"):
+        proposal, least = landscape.cover, settings.samples or 0
+        if settings.method == "auto":
+            with stage("implicit sampling from a mixture"):
+                wanted = settings.target_ess or (4000 if cheap else 1000)
+                draws, proposal, good = adaptive_implicit(target, proposal, wanted, least, rng)
+            if good or target.evaluator.left <= 0:
+                return draws, None
+        with stage("tempered sequential Monte Carlo"):
+            return smc(
+                target, proposal, landscape.modes, settings.target_ess or (2000 if cheap else 700), least, rng
+            ), None
+
+    with stage("finding the MAP point"):
+        first = target.prior.coefficients(landscape.modes.centres[:1])[0] if start is None else start
+        estimate = find_map(target, first, tolerance=1e-8 if cheap else 1e-5)
+    count = settings.count
+    if settings.method == "pcn":
+        with stage("pCN", count + count // 4):
+            starts = np.repeat(target.prior.standardise(estimate.point[None]), settings.chains or 8, axis=0)
+            return pcn(target, starts, count, landscape.cover, rng, step=settings.step), estimate
+    if settings.method == "lmap":
+        with stage("LMAP", count):
+            return lmap(target, estimate, count, rng), estimate
+    with stage("implicit sampling", count):
+        return implicit(
+            target, estimate, count, rng, theta=settings.theta or 1.0, target_ess=settings.target_ess
+        ), estimate

@@ -1,0 +1,1 @@
+"""Case files, users' data and result files."""

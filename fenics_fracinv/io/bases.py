@@ -1,0 +1,40 @@
+"""Saved multiscale bases."""
+
+import io
+import zipfile
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..reduction.basis import Basis
+from .files import write_atomically
+
+FORMAT = 1
+
+
+def write_basis(path: Path, basis: Basis, digest: str, training: int) -> None:
+    stream = io.BytesIO()
+    np.savez(stream, format=FORMAT, digest=digest, training=training, **vars(basis))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path, stream.getvalue())
+
+
+def read_basis(path: Path, digest: str, training: int | None) -> Basis:
+    """`training` None takes a basis of any training."""
+    try:
+        with np.load(path, allow_pickle=False) as file:
+            version = int(file["format"])
+            if version <= FORMAT:
+                same = str(file["digest"]) == digest and training in (None, int(file["training"]))
+                basis = Basis(*(file[field.name] for field in fields(Basis)))
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        raise InputError(f"{path} is damaged, or is not a saved basis. Remove it, or name another file.") from None
+    if version > FORMAT:
+        raise InputError(f"{path} has format {version}, from a later version. Upgrade fenics_fracinv.")
+    if not same:
+        raise InputError(
+            f"{path} is a basis for another mesh, diffusivity, boundary or settings. Remove it, or name another file."
+        )
+    return basis

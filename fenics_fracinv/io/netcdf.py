@@ -1,0 +1,78 @@
+"""posterior.nc: groups of arrays in the layout of an ArviZ DataTree, with the summary as an attribute."""
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..runtime import import_h5py
+
+FORMAT = 1
+
+type Groups = dict[str, dict[str, Array]]
+
+_ROWS = {
+    "posterior": ("chain", "draw"),
+    "prior": ("chain", "draw"),
+    "weighted_draws": ("sample",),
+    "weights": ("sample",),
+    "observed_data": ("observation",),
+    "predictions": ("observation",),
+    "fields": ("cell",),
+    "history": ("iteration",),
+}
+
+
+def netcdf_bytes(summary: dict[str, Any], groups: Groups) -> bytes:
+    h5py = import_h5py()
+    import h5netcdf
+
+    stream = io.BytesIO()
+    with h5netcdf.File(stream, "w") as file:
+        file.attrs["format"] = FORMAT
+        file.attrs["summary"] = json.dumps(summary)
+        for title, arrays in groups.items():
+            group, rows = file.create_group(title), _ROWS[title]
+            group.attrs["inference_library"] = "fenics_fracinv"
+            for number, (name, values) in enumerate(arrays.items()):
+                key = name.replace("/", "_").replace("\0", "_")
+                key += f"_{number}" if key in rows or key in group.variables or not key.strip(". ") else ""
+                dimensions = rows + (f"{key}_mode",) * (values.ndim - len(rows))
+                for dimension, size in zip(dimensions, values.shape, strict=True):
+                    if dimension not in group.dimensions:
+                        group.dimensions[dimension] = size
+                        group.create_variable(dimension, (dimension,), data=np.arange(size))
+                text = values.dtype.kind == "U"
+                variable = group.create_variable(key, dimensions, h5py.string_dtype() if text else values.dtype)
+                variable[...] = values.astype(object) if text else values
+                variable.attrs["long_name"] = name
+    return stream.getvalue()
+
+
+def read_netcdf(path: Path) -> tuple[dict[str, Any], Groups]:
+    import_h5py()
+    import h5netcdf
+
+    def values(variable: Any) -> Array:
+        array = variable[...]
+        return array.astype(str) if array.dtype.kind == "O" else array
+
+    try:
+        with h5netcdf.File(path, "r", decode_vlen_strings=True) as file:
+            if file.attrs["format"] > FORMAT:
+                raise InputError(
+                    f"{path} has format {file.attrs['format']}, from a later version. Upgrade fenics_fracinv."
+                )
+            groups = {
+                title: {v.attrs["long_name"]: values(v) for v in group.variables.values() if "long_name" in v.attrs}
+                for title, group in file.groups.items()
+            }
+            return json.loads(file.attrs["summary"]), groups
+    except FileNotFoundError:
+        raise InputError(f"there is no {path}. Name the output folder of a finished inversion.") from None
+    except (OSError, KeyError):
+        raise InputError(f"{path} is damaged, or is not a result of fenics_fracinv.") from None

@@ -1,0 +1,185 @@
+"""What each command of the command line does. Each returns the text to print."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ..errors import InputError, located
+from ..inference.settings import Settings
+from ..io.case import Case, load_case
+from ..io.checkpoint import discard, same_inputs
+from ..io.files import claim, csv_bytes, write_atomically
+from ..io.observations import read_observations
+from ..model.discrete import Discrete
+from ..model.observations import Observations
+from ..model.unknowns import Unknowns
+from ..parallel import on_root
+from ..report.text import comparison_text, summary_text
+from .coarsening import check_reduction
+from .comparison import compare
+from .environment import describe_environment
+from .inversion import Inversion
+from .posterior import load
+from .solution import Solution, check_solver, solve
+
+_WORLD = MPI.COMM_WORLD
+
+
+def _solve(path: Path, overrides: Sequence[str]) -> Solution:
+    case = load_case(path, overrides=overrides)
+    with located(path):
+        return solve(case.problem, case.observations, reduction=case.options["reduction"], solver=case.solver)
+
+
+def run_solve(path: Path, overrides: Sequence[str], output: Path, force: bool) -> str:
+    on_root(_WORLD, lambda: claim(output, force))
+    solution = _solve(path, overrides)
+    solution.save(output, force=force)
+    return f"Wrote predictions.csv ({len(solution.predicted):,} rows) and fields.xdmf to {output}."
+
+
+def run_simulate(
+    path: Path, overrides: Sequence[str], output: Path, noise: float | None, seed: int, force: bool
+) -> str:
+    target = output / "observations.csv"
+    on_root(_WORLD, lambda: claim(output, force, [target.name]))
+    data = _solve(path, overrides).simulate(noise=noise, seed=seed)
+
+    def write() -> None:
+        output.mkdir(parents=True, exist_ok=True)
+        write_atomically(target, csv_bytes(data._columns()))
+
+    on_root(_WORLD, write)
+    command = f"fracinv invert {path} --data {target} --output DIR"
+    return f"Wrote {len(data):,} noisy observations. Invert them with:\n  {command}"
+
+
+def _inversion(case: Case, observations: Observations) -> Inversion:
+    options = dict(case.options)
+    reduction = options.pop("reduction")
+    return Inversion(case.problem, observations, case.unknowns, reduction, Settings(**options))
+
+
+def _other_data(path: Path, case: Case) -> Observations:
+    """A table in the problem's units. Without a noise column it takes the case's noise, if that is one number."""
+    data, noise = read_observations(path), case.observations.noise
+    return data._with(data.values, noise[0]) if data.noise is None and noise is not None and not np.ptp(noise) else data
+
+
+def _finished(output: Path) -> dict | None:
+    try:
+        return json.loads((output / "summary.json").read_bytes())
+    except (OSError, ValueError):
+        return None
+
+
+def run_invert(
+    path: Path,
+    overrides: Sequence[str],
+    output: Path,
+    data: Path | None,
+    force: bool,
+    resume: bool,
+    quiet: bool,
+) -> tuple[str, bool]:
+    """The text, and whether the verdict is `reliable`."""
+    checkpoint = output / "checkpoint"
+    if force and resume:
+        raise InputError("--force starts again, and --resume goes on. Give one of the two.")
+    unfinished, finished = on_root(_WORLD, lambda: ((checkpoint / "inputs.json").exists(), _finished(output)))
+    if unfinished and not (force or resume):
+        raise InputError(f"{output} holds an unfinished run. Go on with --resume, or start again with --force.")
+    replace = force or (resume and unfinished)
+    on_root(_WORLD, lambda: claim(output, replace or (resume and finished is not None)))
+    case = load_case(path, overrides=overrides)
+    with located(path):
+        inversion = _inversion(case, case.observations if data is None else _other_data(data, case))
+    if finished is not None and not replace:
+        if not same_inputs(finished.get("inputs", {}), inversion.identity, inversion.signature()):
+            raise InputError(
+                f"{output} holds results from other inputs. Choose another folder, or replace them with --force."
+            )
+        summary = finished
+    else:
+        if force:
+            on_root(_WORLD, lambda: discard(checkpoint))
+        posterior = inversion.run(checkpoint, not quiet, _WORLD)
+        summary = posterior.info
+        summary["title"] = case.title
+        posterior.save(output, force=replace)
+        on_root(_WORLD, lambda: discard(checkpoint))
+    return f"{summary_text(summary)}\n\nReport: {output / 'report.html'}", summary["verdict"] == "reliable"
+
+
+def run_check(path: Path, overrides: Sequence[str]) -> str:
+    case = load_case(path, overrides=overrides)
+    problem, data, reduction = case.problem, case.observations, case.options["reduction"]
+    unknowns: Unknowns | None
+    with located(path):
+        check_solver(case.solver, problem)
+        if case.unknowns and data.values is not None:
+            inversion = _inversion(case, data)
+            discrete, unknowns = inversion.discrete, inversion.unknowns
+        else:
+            discrete, unknowns = (
+                Discrete(problem, data),
+                Unknowns(problem, case.unknowns) if case.unknowns else None,
+            )
+            check_reduction(reduction, discrete)
+        for time in (data.t.min(), data.t.max()):
+            problem._loads.at(time)
+    grid, domain = discrete.grid, problem._domain
+
+    def span(low: float, high: float) -> str:
+        return f"{low:g}" if low == high else f"{low:g} to {high:g}"
+
+    extent = ", ".join(f"{axis} from {span(*ends)}" for axis, ends in zip("xyz", grid.bounds.T, strict=False))
+    noise = (
+        "unknown"
+        if "noise" in case.unknowns
+        else "not given"
+        if data.noise is None
+        else span(data.noise.min(), data.noise.max())
+    )
+    cells = "rings" if domain.radial else f"{problem.mesh.topology.cell_name()} cells"
+    sensors = len(discrete.fine.sensors.is_flux)
+    rows = {
+        "mesh": f"{grid.cell_count:,} {cells}; {extent}",
+        "sides": ", ".join(map(str, domain.sides)) or "none named",
+        "regions": ", ".join(map(str, domain.regions)) or "none named",
+        "terms": " + ".join(f"{w:g} D^{a:g}" for a, w in zip(problem.orders, problem.weights, strict=True)),
+        "diffusivity": span(*grid.extremes(problem._diffusivity)),
+        "reaction": span(*grid.extremes(problem._reaction)),
+        "time": "not discretised" if problem.step is None else f"L1 scheme with a step of {problem.step:g}",
+        "observations": f"{len(data):,} from {sensors:,} sensors; t = {span(data.t.min(), data.t.max())}",
+        "values": "none" if data.values is None else span(data.values.min(), data.values.max()),
+        "noise": noise,
+        "reduction": str(reduction),
+        "sampling": ", ".join(f"{key} = {value}" for key, value in case.options.items() if key != "reduction")
+        or "auto",
+    }
+    for name, prior in case.unknowns.items():
+        kept = (
+            f", with {unknowns.expansions[name].variance_kept:.0%} of the variance"
+            if unknowns and name in unknowns.expansions
+            else ""
+        )
+        rows[f"unknown {name}"] = f"{prior}{kept}"
+    return f"{path} is valid.\n" + _listing(rows)
+
+
+def run_compare(folders: Sequence[Path]) -> str:
+    return comparison_text(compare({str(folder): load(folder) for folder in folders}))
+
+
+def run_info() -> str:
+    return _listing(describe_environment())
+
+
+def _listing(rows: dict[str, str]) -> str:
+    width = max(map(len, rows))
+    return "\n".join(f"{key:{width}}  {value}" for key, value in rows.items())

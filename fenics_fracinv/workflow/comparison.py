@@ -1,0 +1,33 @@
+"""Which of several models the data support."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..inference.diagnostics import normalised
+from .posterior import Posterior
+
+
+def compare(runs: Mapping[str, Posterior]) -> list[dict[str, Any]]:
+    """A row for each named run on the same data, the best first.
+
+    Its keys are name, log_evidence, standard_error, difference (from the best), probability (with equal
+    prior odds), rmse and verdict.
+    """
+    if len(runs) < 2:
+        raise InputError("there must be at least two different runs to compare.")
+    rows = []
+    first = next(iter(runs))
+    for name, run in runs.items():
+        if run.info["data_digest"] != runs[first].info["data_digest"]:
+            raise InputError(f"{first} and {name} were fitted to different data, so their evidence cannot be compared.")
+        if (evidence := run.info["log_evidence"]) is None or evidence["value"] is None:
+            raise InputError(f'{name} has no estimate of the evidence. Run it again with sampling.method = "auto".')
+        rows.append({"name": name, "log_evidence": evidence["value"], "standard_error": evidence["standard_error"]})
+    values = np.array([row["log_evidence"] for row in rows])
+    for row, value, probability, run in zip(rows, values, normalised(values), runs.values(), strict=True):
+        row |= {"difference": float(value - values.max()), "probability": float(probability)}
+        row |= {"rmse": run.info["rmse"], "verdict": run.verdict}
+    return sorted(rows, key=lambda row: -row["log_evidence"])

@@ -1,0 +1,208 @@
+"""The inverse problem."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..arrays import Array
+from ..errors import InputError, SolveError
+from ..inference.draws import Draws
+from ..inference.evaluator import Evaluator, ForwardModel
+from ..inference.landscape import Landscape, survey
+from ..inference.regularised import Estimate
+from ..inference.sampling import sample
+from ..inference.settings import Settings
+from ..inference.target import Target
+from ..io.checkpoint import Journal
+from ..io.text import PathLike
+from ..limits import check_limit
+from ..model.discrete import Discrete
+from ..model.observations import Observations
+from ..model.problem import Problem
+from ..model.unknowns import Unknowns
+from ..parallel import Team
+from ..priors.specs import Prior
+from ..progress import Progress
+from ..reduction.options import GMsFEM
+from ..reduction.partition import default_lattice
+from .coarsening import check_reduction, coarse_system
+from .conclusion import conclude
+from .digest import digest
+from .policy import choose_model, sample_and_check
+from .posterior import Posterior
+
+
+def invert(
+    problem: Problem,
+    observations: Observations,
+    *,
+    unknowns: Mapping[str, Prior],
+    method: str = "auto",
+    reduction: GMsFEM | str = "auto",
+    samples: int | None = None,
+    seed: int = 0,
+    theta: float | None = None,
+    target_ess: float | None = None,
+    step: float | None = None,
+    chains: int | None = None,
+    start: Mapping[str, float] | None = None,
+    budget: int | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> Posterior:
+    """The posterior of the unknowns. Every rank of `comm` must call this, and gets the same result.
+
+    Args:
+        unknowns: a prior for each of order_N, weight_N, noise, diffusivity, diffusivity_factor,
+            diffusivity.REGION, and the same three for reaction, that is to be inferred.
+        method: "auto", "smc", or one of the paper's: "implicit", "lmap", "pcn".
+        reduction: "auto", "none" for the fine grid, or a GMsFEM.
+        samples: the number of draws; 5,000 by default. For auto and smc, the least number.
+        theta: relaxes the weights of implicit sampling.
+        target_ess: the ESS at which auto and smc stop, or to which implicit sampling relaxes its weights.
+        step: pCN's step, which is tuned if None.
+        chains: how many chains pCN runs; 8 by default.
+        start: values from which the paper's methods seek the MAP point. By default, the best mode.
+        budget: the number of model evaluations after which auto and smc give up.
+        checkpoint: a folder in which the run keeps its work, and from which the same call resumes.
+        progress: whether to show progress on standard error.
+    """
+    settings = Settings(
+        method=method,
+        samples=samples,
+        seed=seed,
+        theta=theta,
+        target_ess=target_ess,
+        step=step,
+        chains=chains,
+        start=start,
+        budget=budget,
+    )
+    return Inversion(problem, observations, unknowns, reduction, settings).run(checkpoint, progress, comm)
+
+
+def known_noise(observations: Observations, unknowns: Unknowns) -> Array | None:
+    """Each row's noise, or None if it is an unknown."""
+    if observations.values is None:
+        raise InputError("the observations have no column value, so there is nothing to fit. Add it, or simulate data.")
+    if "noise" not in unknowns.prior.columns:
+        if observations.noise is None:
+            raise InputError(
+                "the noise is not given. Set observations.noise, add a noise column, or make it an unknown."
+            )
+        return observations.noise
+    if observations.noise is not None and np.ptp(observations.noise) > 0:
+        raise InputError("noise is an unknown, but the observations give each row its own. Keep one of the two.")
+    return None
+
+
+class Inversion:
+    """Making one checks all the input, and solves nothing."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        observations: Observations,
+        priors: Mapping[str, Prior],
+        reduction: GMsFEM | str,
+        settings: Settings,
+    ) -> None:
+        self._started = time.perf_counter()
+        self.reduction, self.settings = reduction, settings
+        with threadpool_limits(1):
+            self.discrete = Discrete(problem, observations)
+            self.unknowns = Unknowns(problem, priors)
+        self._noise = known_noise(observations, self.unknowns)
+        self._start = None if settings.start is None else self.unknowns.start(settings.start)
+        check_reduction(reduction, self.discrete)
+        check_limit("stored values (samples times unknowns)", settings.count * self.unknowns.prior.size)
+        if settings.budget and settings.method not in ("auto", "smc") and settings.budget < settings.count:
+            raise InputError(f"the budget of {settings.budget:,} cannot pay for {settings.count:,} samples. Raise it.")
+        self._data = np.asarray(observations.values)
+        # The series for a field's sample may stop at a thousandth of the noise.
+        least = 1e-4 * np.abs(self._data).max() if self._noise is None else self._noise.min()
+        self._tolerance = float(np.clip(1e-3 * least / (np.abs(self._data).max() or 1.0), 1e-10, 1e-6))
+
+    @cached_property
+    def identity(self) -> str:
+        """Stands for all the inputs but the loads, which a prediction stands for."""
+        problem, gather = self.discrete.problem, self.discrete.grid.gather
+        arrays = [gather(part) for part in (self.discrete.grid.volumes, problem._diffusivity, problem._reaction)]
+        reduction = replace(self.reduction, file=None) if isinstance(self.reduction, GMsFEM) else self.reduction
+        stated = (problem.orders, problem.weights, problem.step, self.unknowns.prior.priors, reduction)
+        return digest(
+            *arrays,
+            *stated,
+            *self.discrete.observations._columns().values(),
+            replace(self.settings, budget=None),
+        )
+
+    @cached_property
+    def _model(self) -> ForwardModel:
+        return self.discrete.model(self.discrete.fine, self.unknowns.map, tolerance=self._tolerance)
+
+    def signature(self) -> Array:
+        """Some predictions at the prior's median."""
+        with threadpool_limits(1), np.errstate(all="ignore"):
+            predicted = self._model.predict(self.unknowns.prior.values(np.zeros((1, self.unknowns.prior.size))))[0]
+        return np.nan_to_num(np.append(predicted[:: len(predicted) // 100 + 1], predicted.mean()))
+
+    def _budget(self) -> int:
+        usual = 5_000_000 if self._model.cheap else int(np.clip(2e9 / self.discrete.grid.cell_count, 10_000, 400_000))
+        return self.settings.budget or max(usual, 4 * self.settings.count)
+
+    def run(self, checkpoint: PathLike | None, shown: bool, comm: MPI.Comm) -> Posterior:
+        team, progress = Team(comm, self.discrete.grid.comm), Progress(shown and comm.rank == 0)
+        if len(set(comm.allgather(self.identity))) > 1:
+            raise InputError("the ranks were given different inputs. For a run on each rank, pass comm=MPI.COMM_SELF.")
+        with threadpool_limits(1):
+            with progress.stage("preparing the model"):
+                signature = self.signature()
+            journal = (
+                None if checkpoint is None else Journal(Path(checkpoint), self.identity, signature, comm, progress.say)
+            )
+            evaluator = Evaluator(team, progress, self._budget(), journal)
+            try:
+                posterior = self._infer(Target(self._model, self.unknowns.prior, self._data, self._noise, evaluator))
+            finally:
+                if journal:
+                    journal.flush()
+        posterior._summary["seconds"] = {**progress.seconds, "total": time.perf_counter() - self._started}
+        posterior._summary["inputs"] = {"digest": self.identity, "signature": signature.tolist()}
+        return posterior
+
+    def _infer(self, fine: Target) -> Posterior:
+        evaluator, grid = fine.evaluator, self.discrete.grid
+        rng = np.random.default_rng(self.settings.seed)
+        with evaluator.progress.stage("searching for modes"):
+            landscape: Landscape = survey(fine, rng, self.unknowns.mirrors())
+        failed = [0.0]
+
+        def coarse(options: GMsFEM) -> Any:
+            with evaluator.progress.stage("building the coarse model"):
+                system = coarse_system(self.discrete, options, evaluator.team, self.unknowns)
+                return self.discrete.model(system, self.unknowns.map, tolerance=self._tolerance)
+
+        def draw(target: Target) -> tuple[Draws, Estimate | None]:
+            failures, count = evaluator.failures, evaluator.counts.total()
+            draws, estimate = sample(target, landscape, self.settings, self._start, rng)
+            if not draws.weights.any():
+                raise SolveError("the model fails for every sample. Narrow the priors.")
+            failed[0] = (evaluator.failures - failures) / (evaluator.counts.total() - count)
+            return draws, estimate
+
+        lattice = default_lattice(grid, 16 if grid.dimension == 2 else 8)
+        target, reason = choose_model(fine, landscape, self.reduction, coarse, grid.cell_count, lattice, rng)
+        run = sample_and_check(target, fine, reason, self.reduction, draw, rng)
+        return conclude(
+            self.discrete, self.unknowns, self.settings, fine, landscape, run, failed[0], self._tolerance, rng
+        )
