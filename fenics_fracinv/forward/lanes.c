@@ -137,6 +137,15 @@ static void eliminate(V *panel, V *update, int64_t n, int64_t passed) {
   for (; i < passed; i++) eliminate_rows(panel, update, n, i, 1);
 }
 
+/* Substitution waits for memory, not for arithmetic, so it asks for the factor ahead of its use. */
+#define AHEAD 48
+
+INLINE V dot_ahead(const V *row, const V *x, int64_t n) {
+  V sum = zero;
+  for (int64_t k = 0; k < n; k++) __builtin_prefetch(row + k + AHEAD), sum += row[k] * x[k];
+  return sum;
+}
+
 static void substitute(const Factor *f, V *x) {
   for (const Part *part = f->parts; part < f->parts + f->part_count; part++) {
     const int64_t n = part->eliminated;
@@ -144,8 +153,8 @@ static void substitute(const Factor *f, V *x) {
     const int32_t *front = f->fronts + part->front;
     const V *row = f->panels + part->panel;
     V *own = x + front[0];
-    for (int64_t i = 0; i < n; row += ++i) own[i] = (own[i] - dot(row, own, i)) * row[i];
-    for (int64_t i = n; i < part->size; i++, row += n) x[front[i]] -= dot(row, own, n);
+    for (int64_t i = 0; i < n; row += ++i) own[i] = (own[i] - dot_ahead(row, own, i)) * row[i];
+    for (int64_t i = n; i < part->size; i++, row += n) x[front[i]] -= dot_ahead(row, own, n);
   }
   for (int64_t p = f->part_count - 1; p >= 0; p--) {
     const Part *part = f->parts + p;
@@ -156,7 +165,7 @@ static void substitute(const Factor *f, V *x) {
     for (int64_t i = part->size - 1; i >= 0; i--) {
       const V *row = panel_row(f->panels + part->panel, n, i);
       const V value = i < n ? (own[i] *= row[i]) : x[front[i]];
-      for (int64_t k = (i < n ? i : n) - 1; k >= 0; k--) own[k] -= row[k] * value;
+      for (int64_t k = (i < n ? i : n) - 1; k >= 0; k--) __builtin_prefetch(row + k - AHEAD), own[k] -= row[k] * value;
     }
   }
 }

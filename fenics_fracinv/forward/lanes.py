@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import SetupError
 from ..fem.system import Blocks, Factor, Load, Skeleton, State
-from ..runtime import compiler_cache
+from ..runtime import compiler_cache, keep_freed_memory
 from .dissection import Dissection
 
 LANES = 8
@@ -36,6 +36,7 @@ def library() -> ctypes.CDLL:
         target = folder / f"lanes-{digest[:16]}.so"
         if not target.exists():
             _compile(target)
+    keep_freed_memory()
     return ctypes.CDLL(str(target))
 
 

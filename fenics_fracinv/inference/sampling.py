@@ -29,7 +29,7 @@ def sample(
                 return draws, None
         with stage("tempered sequential Monte Carlo"):
             return smc(
-                target, proposal, landscape.modes, settings.target_ess or (2000 if cheap else 700), least, rng
+                target, proposal, landscape.modes, settings.target_ess or (2000 if cheap else 600), least, rng
             ), None
 
     with stage("finding the MAP point"):

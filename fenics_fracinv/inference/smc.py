@@ -4,6 +4,7 @@ The paper's relaxed weights target q^(1 - 1/theta) p^(1/theta). Here theta is lo
 particles are moved at each, so the end is the posterior itself.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,12 +14,13 @@ from . import evidence
 from .diagnostics import normalised, resample, weight_ess
 from .draws import Draws
 from .hamiltonian import Hamiltonian, Population
-from .mixture import Mixture, square_root
+from .mixture import Mixture
 from .target import Target
 
 _KEPT_ESS = 0.5  # share of the particles, at each stage
 _MOST_STAGES = 200
-_DURATION = np.pi / 2  # of a trajectory: a quarter period makes a Gaussian's draws independent
+_WARM_UPS = (4, 8)  # moves between adaptations
+_MOST_RESTARTS = 3
 
 
 def _tempered(target: Target, proposal: Mixture, power: float, x: Array) -> tuple[Array, Array]:
@@ -38,22 +40,18 @@ def _increment(log_ratio: Array, most: float) -> float:
     return float(low)
 
 
-def _spread(points: Array, groups: Array, earlier: Array) -> Array:
-    """A root of the covariance within the modes, shrunk towards an `earlier` root."""
-    offsets = points.copy()
-    for group in np.unique(groups):
-        offsets[groups == group] -= points[groups == group].mean(axis=0)
-    trust = len(points) / (len(points) + 4 * points.shape[1])
-    return square_root(trust * offsets.T @ offsets / len(points) + (1 - trust) * earlier @ earlier.T)
+def _adapt(move: Hamiltonian, target: Target, proposal: Mixture, modes: Mixture, power: float, seen: Array) -> None:
+    some = seen[:: len(seen) // (128 if target.model.cheap else 16)][: 128 if target.model.cheap else 16]
+    precisions = power * target.quadratic(some).precision + (1 - power) * proposal.precisions[proposal.nearest(some)]
+    move.adapt(some, precisions, seen, modes.nearest(seen))
 
 
 def _temper(
-    target: Target, proposal: Mixture, modes: Mixture, rng: np.random.Generator
-) -> tuple[Array, Hamiltonian, float, int]:
-    """The particles, the tuned move, the power that was reached, and the number of stages."""
-    count, size = 2048 if target.model.cheap else 128, target.prior.size
+    target: Target, proposal: Mixture, modes: Mixture, move: Hamiltonian, rng: np.random.Generator
+) -> tuple[Array, float, int]:
+    """The particles, the power that was reached, and the number of stages."""
+    count = 2048 if target.model.cheap else 128
     points, power, stages = proposal.draw(count, rng), 0.0, 0
-    move = Hamiltonian(np.linalg.inv(square_root(proposal.precisions[proposal.shares.argmax()])), 0.5 / size**0.25)
     while power < 1 and stages < _MOST_STAGES and target.evaluator.left > 0:
         log_ratio = target.log_posterior(points) - proposal.log_density(points)
         if not np.isfinite(log_ratio).any():
@@ -63,60 +61,74 @@ def _temper(
         points = points[resample(normalised(rise * log_ratio), count, rng)]
         density = partial(_tempered, target, proposal, power)
         state, moved = Population(points, *density(points)), 0.0
-        move.spread = _spread(points, modes.nearest(points), move.spread)
+        _adapt(move, target, proposal, modes, power, points)
         for _ in range(10):
-            moved += move.move(density, state, _DURATION / 2, rng, tune=True)
-            if moved >= (3 if target.model.cheap else 0.6) or target.evaluator.left <= 0:
+            moved += move.move(density, state, rng, tune=True)
+            if moved >= (2 if target.model.cheap else 0.5) or target.evaluator.left <= 0:
                 break
-    return points, move, power, stages
+    return points, power, stages
 
 
-def _jump(target: Target, proposal: Mixture, state: Population, rng: np.random.Generator) -> None:
-    """An independence Metropolis move, by which chains pass between modes."""
-    points = proposal.draw(len(state.points), rng)
-    trial = Population(points, *target.gradient(points))
-    gain = trial.values - proposal.log_density(points) - state.values + proposal.log_density(state.points)
-    state.take(gain > -rng.exponential(size=len(points)), trial)
+class _Chains:
+    """Hamiltonian moves in turn with independence moves, by which chains pass between modes."""
 
+    def __init__(self, target: Target, proposal: Mixture, move: Hamiltonian, starts: Array) -> None:
+        self._target, self._proposal, self._move = target, proposal, move
+        self._state = Population(starts, *target.gradient(starts))
+        self.forget()
 
-def smc(
-    target: Target,
-    proposal: Mixture,
-    modes: Mixture,
-    least_ess: float,
-    least_count: int,
-    rng: np.random.Generator,
-) -> Draws:
-    particles, move, power, stages = _temper(target, proposal, modes, rng)
-    proposal = proposal.refitted(particles, np.ones(len(particles)))
-    chains, size = 64 if target.model.cheap else 32, target.prior.size
-    starts = particles[rng.choice(len(particles), chains, replace=False)]
-    state = Population(starts, *target.gradient(starts))
+    def forget(self) -> None:
+        chains, size = self._state.points.shape
+        self.points, self.values = np.zeros((chains, 0, size)), np.zeros((chains, 0))
 
-    def advance(count: int, tune: bool) -> tuple[list[Array], list[Array]]:
+    def advance(self, count: int, rng: np.random.Generator, *, tune: bool) -> None:
+        target, proposal, state = self._target, self._proposal, self._state
         points: list[Array] = []
         values: list[Array] = []
         while not points or (len(points) < count and target.evaluator.left > 0):
-            move.move(target.gradient, state, _DURATION, rng, tune=tune)
-            _jump(target, proposal, state, rng)
+            self._move.move(target.gradient, state, rng, tune=tune)
+            fresh = proposal.draw(len(state.points), rng)
+            trial = Population(fresh, *target.gradient(fresh))
+            gain = trial.values - proposal.log_density(fresh) - state.values + proposal.log_density(state.points)
+            state.take(gain > -rng.exponential(size=len(fresh)), trial)
             points.append(state.points.copy())
             values.append(state.values.copy())
-        return points, values
+        self.points = np.hstack([self.points, np.stack(points, axis=1)])
+        self.values = np.hstack([self.values, np.stack(values, axis=1)])
 
-    seen = particles
-    for _ in range(2):  # warm-up, which is dropped
-        seen = np.vstack([seen, *advance(6, tune=True)[0]])
-        move.spread = _spread(seen, modes.nearest(seen), move.spread)
-    advance(4, tune=True)
+    def draws(self) -> Draws:
+        return Draws("smc", self.points.reshape(-1, self.points.shape[2]), chains=len(self.points))
 
-    points, values = advance(int(max(least_ess, least_count) / chains) + 1, tune=False)
-    while True:
-        kept = np.stack(points, axis=1)
-        draws = Draws("smc", kept.reshape(-1, size), chains=chains)
-        if (draws.ess >= least_ess and not draws.unmixed) or target.evaluator.left <= 0:
+
+def smc(
+    target: Target, proposal: Mixture, modes: Mixture, least_ess: float, least_count: int, rng: np.random.Generator
+) -> Draws:
+    move, evaluator = Hamiltonian(target.prior), target.evaluator
+    particles, power, stages = _temper(target, proposal, modes, move, rng)
+    proposal = proposal.refitted(particles, np.ones(len(particles)))
+    count = 64 if target.model.cheap else 32
+    chains = _Chains(target, proposal, move, particles[rng.choice(len(particles), count, replace=False)])
+
+    def adapt_and_forget() -> None:
+        if evaluator.left > 0:
+            _adapt(move, target, proposal, modes, 1.0, chains.draws().points)
+            chains.advance(4, rng, tune=True)
+        chains.forget()
+
+    for length in _WARM_UPS:
+        chains.advance(length, rng, tune=True)
+        adapt_and_forget()
+    length = int(max(least_ess, least_count) / count) + 1
+    for restart in range(_MOST_RESTARTS + 1):  # chains that hardly mix were still warming up
+        chains.advance(length << restart, rng, tune=False)
+        draws = chains.draws()
+        if draws.ess > min(3 * count, least_ess) or restart == _MOST_RESTARTS or evaluator.left <= 0:
             break
-        more = advance(int(len(points) * np.clip(least_ess / max(draws.ess, 1) - 0.95, 0.15, 1)) + 1, tune=False)
-        points, values = points + more[0], values + more[1]
-    details = {"stages": stages, "power": power, "leapfrog_steps": move.steps(_DURATION)}
-    estimate = evidence.from_chains(target, kept, np.stack(values, axis=1), proposal, rng)
-    return Draws("smc", draws.points, chains=chains, evidence=estimate, details=details)
+        adapt_and_forget()
+    while (draws.ess < least_ess or draws.unmixed) and evaluator.left > 0:
+        growth = np.clip(least_ess / max(draws.ess, 1) - 0.95, 0.15, 1)
+        chains.advance(int(chains.points.shape[1] * growth) + 1, rng, tune=False)
+        draws = chains.draws()
+    details = {"stages": stages, "power": power, "leapfrog_steps": move.steps}
+    estimate = evidence.from_chains(target, chains.points, chains.values, proposal, rng)
+    return replace(draws, evidence=estimate, details=details)
