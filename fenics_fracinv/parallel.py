@@ -72,6 +72,8 @@ class Team:
         self.comm, self.group = comm, group
         if group.size > comm.size:
             raise InputError("comm must contain every rank of the distributed mesh.")
+        if len(set(comm.allgather(group.size))) > 1:
+            raise InputError("the groups of ranks that each hold the mesh must be of one size.")
         leader = group.bcast(comm.rank)
         leaders = sorted(set(comm.allgather(leader)))
         self.index, self.groups = leaders.index(leader), len(leaders)

@@ -5,6 +5,7 @@ import fcntl
 import functools
 import importlib
 import os
+import signal
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -46,7 +47,11 @@ def require_dolfinx() -> None:
         raise SetupError(f"This DOLFINx is a {np.dtype(dolfinx.default_scalar_type)} build.\n{_WAYS}")
     if tuple(int(part) for part in dolfinx.__version__.split(".")[:2]) < (0, 11):
         raise SetupError(f"This DOLFINx is version {dolfinx.__version__}.\n{_WAYS}")
-    PETSc.Sys.popSignalHandler()  # or a closed pipe ends in MPI_Abort and a page of errors
+    # PETSc's handlers turn a closed pipe into MPI_Abort and a page of errors. Python's are put back.
+    PETSc.Sys.popSignalHandler()
+    for number in (signal.SIGPIPE, signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        with suppress(ValueError, TypeError):  # only the main thread may, and only a handler that Python knows
+            signal.signal(number, signal.getsignal(number))
 
 
 def import_h5py() -> ModuleType:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 from mpi4py import MPI
 
@@ -14,6 +15,7 @@ from dolfinx import fem, io
 from ..arrays import Array
 from ..errors import InputError
 from ..parallel import total
+from ..runtime import import_h5py
 from .extract import extract_grid, pooled
 from .forms import broken_flux_space, compiled, outflow_per_unknown
 from .meshes import Name, NamedMesh
@@ -126,3 +128,9 @@ class Domain:
                         file.write_function(self.function(values, name), time)
         except RuntimeError as error:
             raise OSError(f"{path.name} could not be written: {error}") from None
+        self.mesh.comm.Barrier()
+        try:  # DOLFINx does not notice every write that fails
+            ElementTree.parse(path)
+            import_h5py().File(path.with_suffix(".h5"), "r", locking=False).close()
+        except (OSError, ElementTree.ParseError):
+            raise OSError(f"{path.name} could not be written whole. Is the disk full?") from None

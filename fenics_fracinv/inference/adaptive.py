@@ -15,7 +15,11 @@ _LEAST_EFFICIENCY = 0.05  # ESS per draw; below it the weights count as collapse
 
 def _weigh(target: Target, proposal: Mixture, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     points = proposal.draw(count, rng)
-    return points, target.log_posterior(points) - proposal.log_density(points)
+    # The tails throw a few draws so far out that their weight is nil and their solve would only overflow.
+    floor = target.prior.log_density(proposal.centres).min() - 200 - 5 * target.prior.size
+    near, values = target.prior.log_density(points) > floor, np.full(count, -np.inf)
+    values[near] = target.log_posterior(points[near])
+    return points, values - proposal.log_density(points)
 
 
 def _grown(target: Target, proposal: Mixture, points: Array, weights: Array) -> Mixture:
@@ -25,7 +29,7 @@ def _grown(target: Target, proposal: Mixture, points: Array, weights: Array) -> 
     if not len(heaviest):
         return proposal
     local = target.quadratic(points[heaviest])
-    limit = np.diag(4 / np.var(points[weights > np.median(weights) / 2], axis=0).clip(1e-12, 1))
+    limit = np.diag(4 / np.var(points[weights > np.median(weights) / 2], axis=0).clip(1e-18))
     precisions = local.precision + limit
     centres = points[heaviest] + np.linalg.solve(precisions, local.gradient[..., None])[..., 0] / 2
     return proposal.joined(Mixture(np.full(len(heaviest), 1 / len(heaviest)), centres, precisions), 0.1)

@@ -19,7 +19,7 @@ _HEAVY = 10.0  # times the mean weight. Pareto k is blind to scale: below this n
 class Draws:
     method: str
     points: Array
-    """(count, d) standard normal variables; for Markov chains, one chain after another."""
+    """(count, d) in the prior's coefficients; for Markov chains, one chain after another."""
     log_weights: Array | None = None
     """The raw importance weights, which alone are evidence of accuracy."""
     relaxation: float = 1.0

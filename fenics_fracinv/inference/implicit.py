@@ -32,12 +32,11 @@ def implicit(
     xi = rng.standard_normal((count, target.prior.size))
     c = estimate.point + np.linalg.solve(root, xi.T).T
     log_proposal = log_standard_normal(xi) + np.linalg.slogdet(root)[1]
-    log_weights = target.log_likelihood(c) + target.prior.log_density(c) - log_proposal
+    log_weights = target.log_posterior(c) - log_proposal
     while target_ess and theta < _LARGEST_THETA and weight_ess(log_weights / theta) < target_ess:
         theta += 1
     details = {"theta": theta, "relaxed_ess": weight_ess(log_weights / theta)}
-    points = target.prior.standardise(c)
-    return Draws("implicit", points, log_weights, theta, evidence=evidence.from_weights(log_weights), details=details)
+    return Draws("implicit", c, log_weights, theta, evidence=evidence.from_weights(log_weights), details=details)
 
 
 def lmap(target: Target, estimate: Estimate, count: int, rng: np.random.Generator) -> Draws:

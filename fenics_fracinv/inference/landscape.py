@@ -47,11 +47,11 @@ def _starts(target: Target, rng: np.random.Generator) -> Array:
     """The prior's median, draws spread over the prior, and for a cheap model the best of many more."""
     size, scalars = target.prior.size, len(target.prior.scalars)
     count = min(16 + 8 * scalars, 96) if target.model.cheap else 16 if scalars else 8
-    starts = np.vstack([np.zeros(size), _latin_hypercube(count - 1, size, rng)])
+    starts = target.prior.coefficients(np.vstack([np.zeros(size), _latin_hypercube(count - 1, size, rng)]))
     if not target.model.cheap:
         return starts
-    many = 1.2 * _latin_hypercube(1024, size, rng)
-    return np.vstack([starts, many[np.argsort(-target.log_posterior(many))[:16]]])
+    many = target.prior.coefficients(1.2 * _latin_hypercube(1024, size, rng))
+    return np.vstack([starts, many[np.argsort(-target.smooth(many))[:16]]])
 
 
 def _shadowed(points: Array, local: Quadratic, reach: float) -> Array:
@@ -70,9 +70,7 @@ def find_modes(target: Target, starts: Array) -> list[_Fit]:
         return merged | (target.evaluator.left <= 0)
 
     iterations = 100 if target.model.cheap else 30
-    points, local = maximise(
-        target.log_posterior, target.quadratic, starts, iterations=iterations, tolerance=1e-3, watch=stop
-    )
+    points, local = maximise(target.smooth, target.quadratic, starts, iterations=iterations, tolerance=1e-3, watch=stop)
     local.value[merged] = -np.inf
     if not np.isfinite(local.value).any():
         raise SolveError("the model fails at every start that was drawn from the prior. Narrow the priors.")
@@ -88,7 +86,7 @@ def _ridge_axis(target: Target, centre: Array, precision: Array) -> int | None:
     covariance = np.linalg.inv(precision)
     deviations = np.sqrt(np.abs(np.diag(covariance)))[axes]
     reach = 2 * covariance[axes] / deviations[:, None]
-    values = target.log_posterior(np.vstack([centre, centre + reach, centre - reach]))
+    values = target.smooth(np.vstack([centre, centre + reach, centre - reach]))
     bent = (np.abs(values[0] - 2 - values[1:]).reshape(2, -1) > _BEND).any(axis=0)
     return int(axes[np.argmax(deviations * bent)]) if bent.any() else None
 
@@ -104,7 +102,7 @@ def _walk(target: Target, centre: Array, precision: Array, axis: int, top: float
             tangent[others] = -np.linalg.solve(local[across], local[others, axis])
             curvature = max(float(tangent @ local @ tangent), 1.0)
             steps = direction * np.append(0.0, 0.5 ** np.arange(7)) / np.sqrt(curvature)
-            values = target.log_posterior(point + steps[:, None] * tangent)
+            values = target.smooth(point + steps[:, None] * tangent)
             if not np.isfinite(values[0]):
                 break
             straight = np.abs(values[0] + slope * steps - curvature * steps**2 / 2 - values)[1:] <= _BEND
@@ -129,7 +127,7 @@ def survey(target: Target, rng: np.random.Generator, mirrors: list[Array] | None
     found = _mixture(find_modes(target, _starts(target, rng)))
     starts = np.vstack([found.centres, *(found.centres[:, mirror] for mirror in mirrors or [])])
     modes = _mixture(find_modes(target, starts)) if mirrors else found
-    heights = target.log_posterior(modes.centres)
+    heights = target.smooth(modes.centres)
     fits: list[_Fit] = []
     for height, centre, precision in zip(heights, modes.centres, modes.precisions, strict=True):
         if any((centre - c) @ p @ (centre - c) < 9 for _, c, p in fits):

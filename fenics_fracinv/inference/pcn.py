@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..arrays import Array
-from ..priors.laws import log_standard_normal
 from . import evidence
 from .draws import Draws
 from .mixture import Mixture
@@ -28,23 +27,27 @@ def pcn(
     """
     chains, length = len(starts), -(-count // len(starts))
     burn_in = length // 4
-    x, value = starts.copy(), target.log_likelihood(target.prior.coefficients(starts))
-    size = step or min(1.0, 2 / np.sqrt(np.trace(guess.precisions[0]) - x.shape[1] + 1))
+    prior, c = target.prior, starts.copy()
+    x, value = prior.standardise(c), target.log_likelihood(c)
+    size = step or min(1.0, 2 / np.sqrt(np.trace(guess.precisions[0])))
     kept, values, accepted = np.empty((chains, length, x.shape[1])), np.empty((chains, length)), 0.0
     for index in range(-burn_in, length):
         proposal = np.sqrt(1 - size**2) * x + size * rng.standard_normal(x.shape)
-        proposed = target.log_likelihood(target.prior.coefficients(proposal))
+        coefficients = prior.coefficients(proposal)
+        proposed = target.log_likelihood(coefficients)
         accept = proposed > value - rng.exponential(size=chains)
-        x[accept], value[accept] = proposal[accept], proposed[accept]
+        x[accept], c[accept], value[accept] = proposal[accept], coefficients[accept], proposed[accept]
         if index >= 0:
-            kept[:, index], values[:, index] = x, value
+            kept[:, index], values[:, index] = c, value
             accepted += accept.mean() / length
         elif step is None:
             size = min(1.0, size * np.exp((accept.mean() - _ACCEPTANCE) / (index + burn_in + 4) ** 0.6))
+    points = kept.reshape(-1, prior.size)
+    values += prior.log_density(points).reshape(values.shape)
     return Draws(
         "pcn",
-        kept.reshape(-1, x.shape[1]),
+        points,
         chains=chains,
-        evidence=evidence.from_chains(target, kept, values + log_standard_normal(kept), guess, rng),
+        evidence=evidence.from_chains(target, kept, values, guess, rng),
         details={"step": float(size), "acceptance": float(accepted)},
     )

@@ -5,7 +5,7 @@ falls. In augmented Tikhonov p is the precision lambda, updated from its hyperpr
 reweighted method p is rate / sqrt(c² + eps), which minimises misfit / (2 sigma²) + rate |c|_1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -18,13 +18,11 @@ from .target import Quadratic, Target
 
 _SMOOTHINGS = (1.0, 0.3, 0.1, 1e-2, 1e-3, 1e-4)  # rate sqrt(eps); a small one at once would pin c at 0
 _LAST_SMOOTHING = 1e-5
-_PROPOSAL_SMOOTHING = 2.0  # gives a coefficient at 0 that the data do not see its prior variance
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     point: Array
-    """In the prior's coefficients."""
     precision: Array
     iterates: Array
     """(iterations, d), from the start to `point`."""
@@ -32,21 +30,8 @@ class Estimate:
     """At each iterate, the precision of the first hierarchical block, the Laplace rate, or 1."""
 
 
-def _value(target: Target, smoothing: float, c: Array) -> Array:
-    return target.log_likelihood(c) - target.prior.penalty(c, smoothing)
-
-
-def _quadratic(target: Target, smoothing: float, c: Array) -> Quadratic:
-    local, weights = target.likelihood_quadratic(c), target.prior.precision(c, smoothing)
-    return Quadratic(
-        local.value - target.prior.penalty(c, smoothing),
-        local.gradient - weights * c,
-        local.precision + weights[:, None] * np.eye(c.shape[1]),
-    )
-
-
 def find_map(target: Target, start: Array, *, tolerance: float = 1e-8, iterations: int = 150) -> Estimate:
-    iterates = [start]
+    target, iterates = replace(target, prior=target.prior.with_best_lambda()), [start]
 
     def record(points: Array, _: Quadratic | None = None) -> None:
         if not np.array_equal(points[0], iterates[-1]):
@@ -55,9 +40,9 @@ def find_map(target: Target, start: Array, *, tolerance: float = 1e-8, iteration
     laws = target.prior.laws
     sparse = any(isinstance(law, Laplace) for law in laws)
     for smoothing, count in [*((s, 3) for s in _SMOOTHINGS if sparse), (_LAST_SMOOTHING, iterations)]:
-        functions = partial(_value, target, smoothing), partial(_quadratic, target, smoothing)
+        functions = partial(target.smooth, smoothing=smoothing), partial(target.quadratic, smoothing=smoothing)
         record(maximise(*functions, iterates[-1][None], iterations=count, tolerance=tolerance, watch=record)[0])
-    local, path = _quadratic(target, _PROPOSAL_SMOOTHING, iterates[-1][None]), np.array(iterates)
+    local, path = target.quadratic(iterates[-1][None]), np.array(iterates)
     if not np.isfinite(local.value[0]):
         raise SolveError("the model fails at the start of the search for the MAP point.")
     lambdas = np.ones(len(path))

@@ -17,7 +17,7 @@ from .target import Target
 def sample(
     target: Target, landscape: Landscape, settings: Settings, start: Array | None, rng: np.random.Generator
 ) -> tuple[Draws, Estimate | None]:
-    """The draws, and the MAP point if the method has one. `start`, in coefficients, replaces the best mode."""
+    """The draws, and the MAP point if the method has one. `start` replaces the best mode."""
     stage, cheap = target.evaluator.progress.stage, target.model.cheap
     if settings.method in ("auto", "smc"):
         proposal, least = landscape.cover, settings.samples or 0
@@ -33,12 +33,12 @@ def sample(
             ), None
 
     with stage("finding the MAP point"):
-        first = target.prior.coefficients(landscape.modes.centres[:1])[0] if start is None else start
+        first = landscape.modes.centres[0] if start is None else start
         estimate = find_map(target, first, tolerance=1e-8 if cheap else 1e-5)
     count = settings.count
     if settings.method == "pcn":
         with stage("pCN", count + count // 4):
-            starts = np.repeat(target.prior.standardise(estimate.point[None]), settings.chains or 8, axis=0)
+            starts = np.repeat(estimate.point[None], settings.chains or 8, axis=0)
             return pcn(target, starts, count, landscape.cover, rng, step=settings.step), estimate
     if settings.method == "lmap":
         with stage("LMAP", count):

@@ -43,7 +43,7 @@ def _increment(log_ratio: Array, most: float) -> float:
 def _adapt(move: Hamiltonian, target: Target, proposal: Mixture, modes: Mixture, power: float, seen: Array) -> None:
     some = seen[:: len(seen) // (128 if target.model.cheap else 16)][: 128 if target.model.cheap else 16]
     precisions = power * target.quadratic(some).precision + (1 - power) * proposal.precisions[proposal.nearest(some)]
-    move.adapt(some, precisions, seen, modes.nearest(seen))
+    move.adapt(precisions, seen, modes.nearest(seen))
 
 
 def _temper(
@@ -103,7 +103,7 @@ class _Chains:
 def smc(
     target: Target, proposal: Mixture, modes: Mixture, least_ess: float, least_count: int, rng: np.random.Generator
 ) -> Draws:
-    move, evaluator = Hamiltonian(target.prior), target.evaluator
+    move, evaluator = Hamiltonian(target.prior.size), target.evaluator
     particles, power, stages = _temper(target, proposal, modes, move, rng)
     proposal = proposal.refitted(particles, np.ones(len(particles)))
     count = 64 if target.model.cheap else 32

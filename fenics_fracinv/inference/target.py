@@ -9,6 +9,9 @@ from ..priors.joint import Joint
 from ..priors.laws import log_standard_normal
 from .evaluator import Evaluator, ForwardModel
 
+SMOOTHING = 2.0
+"""Of a Laplace prior's kink, in local fits. A coefficient that the data do not see then gets its prior variance."""
+
 
 @dataclass(eq=False)
 class Quadratic:
@@ -21,7 +24,7 @@ class Quadratic:
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """The likelihood takes the prior's coefficients c, and the posterior its standard normal variables x.
+    """Points are the prior's coefficients c, in which the model is closer to linear than in normal variables.
 
     Densities keep their constants, so the posterior integrates to the evidence. A failed solve gives -inf.
     """
@@ -63,9 +66,9 @@ class Target:
 
         return _or_impossible(self.evaluator.run(self.model, "solves", job, c)[:, 0])
 
-    def likelihood_quadratic(self, c: Array) -> Quadratic:
+    def _likelihood_quadratic(self, c: Array) -> Quadratic:
         def job(chunk: Array) -> Array:
-            parameters, slopes = self.prior.physical(chunk), self.prior.slopes(chunk)
+            parameters, slopes = self.prior.physical(chunk), self.prior.physical_slopes(chunk)
             predicted, jacobian = self.model.jacobian(parameters)
             value, scaled, noise = self._misfit(parameters, predicted)
             jacobian = jacobian / noise[..., None]
@@ -84,10 +87,10 @@ class Target:
         size = self.prior.size
         return Quadratic(value, rest[:, :size], rest[:, size:].reshape(-1, size, size))
 
-    def log_posterior(self, x: Array) -> Array:
-        return self.log_likelihood(self.prior.coefficients(x)) + log_standard_normal(x)
+    def log_posterior(self, c: Array) -> Array:
+        return self.log_likelihood(c) + self.prior.log_density(c)
 
-    def gradient(self, x: Array) -> tuple[Array, Array]:
+    def gradient(self, c: Array) -> tuple[Array, Array]:
         """The log posterior and its gradient, by the adjoint."""
 
         def job(chunk: Array) -> Array:
@@ -96,16 +99,23 @@ class Target:
             value, scaled, noise = self._misfit(parameters, predicted)
             gradient = pull(scaled / noise)
             self._add_noise_gradient(gradient, scaled, noise)
-            return np.column_stack([value, gradient * self.prior.slopes(chunk)])
+            return np.column_stack([value, gradient * self.prior.physical_slopes(chunk)])
 
-        value, gradient = _split(self.evaluator.run(self.model, "gradients", job, self.prior.coefficients(x)))
-        return value + log_standard_normal(x), self.prior.chain(x, gradient[:, None])[:, 0] - x
+        value, gradient = _split(self.evaluator.run(self.model, "gradients", job, c))
+        return value + self.prior.log_density(c), gradient + self.prior.slope(c)
 
-    def quadratic(self, x: Array) -> Quadratic:
-        local = self.likelihood_quadratic(self.prior.coefficients(x))
-        precision = self.prior.chain(x, self.prior.chain(x, local.precision).swapaxes(1, 2))
-        gradient = self.prior.chain(x, local.gradient[:, None])[:, 0]
-        return Quadratic(local.value + log_standard_normal(x), gradient - x, precision + np.eye(self.prior.size))
+    def smooth(self, c: Array, smoothing: float = SMOOTHING) -> Array:
+        """The log posterior as optimisers see it: up to a constant, and with no kinks."""
+        return self.log_likelihood(c) - self.prior.penalty(c, smoothing)
+
+    def quadratic(self, c: Array, smoothing: float = SMOOTHING) -> Quadratic:
+        """The local model of `smooth`."""
+        local, weights = self._likelihood_quadratic(c), self.prior.precision(c, smoothing)
+        return Quadratic(
+            local.value - self.prior.penalty(c, smoothing),
+            local.gradient - weights * c,
+            local.precision + weights[:, None] * np.eye(c.shape[1]),
+        )
 
 
 def _or_impossible(values: Array) -> Array:

@@ -106,6 +106,8 @@ def _mesh(section: schema.Mesh, folder: Path, ranks: int | None, comm: MPI.Comm)
             large = max(f.stat().st_size for f in _with_data(folder / section.file)) > 60 * LARGEST_COPIED
         ranks = comm.size if large else 1
     ranks = min(whole("parallel.ranks_per_mesh", ranks), comm.size)
+    if comm.size % ranks:
+        raise InputError(f"parallel.ranks_per_mesh ({ranks}) must divide the number of ranks ({comm.size}).")
     group = comm.Split(comm.rank // ranks) if ranks > 1 else MPI.COMM_SELF
     with located("mesh"):
         if section.cells is not None:

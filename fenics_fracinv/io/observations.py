@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import InputError, finite, located, positive
+from ..errors import InputError, finite, listed, located, positive
 from ..limits import check_limit
 from ..model.observations import Observations
 from .numbers import decimal_mark, number
@@ -121,7 +121,11 @@ def read_observations(
             points = np.column_stack([columns[axis] for axis in "xyz" if axis in columns])
         else:
             lines, times, values = read_series(path, sheet=sheet, decimal=decimal)
-            columns, points, kind = {"t": times, "value": values}, np.ravel(at)[None], kind or "value"
+            columns, points, kind = (
+                {"t": times, "value": values},
+                np.array([[finite("at", x) for x in listed(at)]]),
+                kind or "value",
+            )
         if "kind" not in columns and kind is None:
             raise InputError('has no column kind. Add one, or set kind = "value" or kind = "flux" for all rows.')
         if "noise" in columns and noise is not None:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, finite, suggest
+from ..errors import InputError, finite, listed, suggest
 from ..fractional.signal import Signal
 
 
@@ -53,7 +53,7 @@ class Schedule:
 
     def __post_init__(self) -> None:
         for name in ("times", "values"):
-            entries = tuple(finite(f"each of a schedule's {name}", v) for v in np.ravel(getattr(self, name)).tolist())
+            entries = tuple(finite(f"each of a schedule's {name}", v) for v in listed(getattr(self, name)))
             object.__setattr__(self, name, entries)
         if not self.times or len(self.times) != len(self.values):
             raise InputError(

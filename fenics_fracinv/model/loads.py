@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, finite, located
+from ..errors import InputError, finite, listed, located
 from ..fem.domain import Domain
 from ..fem.meshes import Name
 from ..fem.probes import locate
@@ -107,7 +107,7 @@ class Loads:
             raise InputError(f"{name} must be a Well.")
         if self._domain.radial:
             raise InputError(f"{name}: on a radial mesh the well is the inner side. Give it a total_flux.")
-        point = np.array([[finite(f"{name}: a coordinate", value) for value in np.ravel(well.at).tolist()]])
+        point = np.array([[finite(f"{name}: a coordinate", value) for value in listed(well.at)]])
         if point.shape[1] != grid.dimension:
             raise InputError(f"{name} has {point.shape[1]} coordinates, but the mesh has {grid.dimension}.")
         _, cells, shares = locate(grid, point, lambda _: f"{name} at {where(point[0])}")

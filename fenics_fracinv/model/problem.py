@@ -3,10 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Array
-from ..errors import InputError, finite, located, positive
+from ..errors import InputError, finite, listed, located, positive
 from ..fem.domain import Domain
 from ..fem.meshes import named_mesh
 from ..limits import check_limit
@@ -91,14 +89,14 @@ class Problem:
 
 
 def check_terms(orders: Any, weights: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    orders = tuple(finite("each of orders", order) for order in np.ravel(orders).tolist())
+    orders = tuple(finite("each of orders", order) for order in listed(orders))
     check_limit("terms", len(orders))
     if not orders:
         raise InputError("orders is empty. Give at least one; the ordinary derivative has order 1.")
     for order in orders:
         if not 0 < order <= 1:
             raise InputError(f"orders must lie in (0, 1], but one is {order:g}.")
-    weights = [1.0] * len(orders) if weights is None else np.ravel(weights).tolist()
+    weights = [1.0] * len(orders) if weights is None else listed(weights)
     if len(weights) != len(orders):
         raise InputError(f"there are {len(orders)} orders but {len(weights)} weights. Give a weight for each.")
     return orders, tuple(positive("each of weights", weight) for weight in weights)

@@ -3,7 +3,9 @@
 Arrays are (batch, size). A coefficient is standard normal itself unless it has one of the `laws`.
 """
 
+import copy
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,12 +50,14 @@ class Joint:
     def standardise(self, c: Array) -> Array:
         return self._by_law(c, c, lambda law, part: law.standardise(part))
 
-    def chain(self, x: Array, rows: Array) -> Array:
-        """`rows` (batch, k, size) times dc/dx, which is symmetric."""
-        result = rows.copy()
-        for law, columns in self.laws.items():
-            result[..., columns] = law.chain(x[:, columns], rows[..., columns])
-        return result
+    def with_best_lambda(self) -> "Joint":
+        """The paper's functional takes the best lambda instead of integrating over it, which lowers shape by 1."""
+        other = copy.copy(self)
+        other.laws = {
+            replace(law, shape=law.shape - 1) if isinstance(law, Hierarchical) else law: columns
+            for law, columns in self.laws.items()
+        }
+        return other
 
     def physical(self, c: Array) -> Array:
         values = c.copy()
@@ -61,7 +65,7 @@ class Joint:
             values[:, column] = prior._value(c[:, column])
         return values
 
-    def slopes(self, c: Array) -> Array:
+    def physical_slopes(self, c: Array) -> Array:
         """d physical / dc, which is diagonal."""
         slopes = np.ones_like(c)
         for column, prior in self.scalars.items():
@@ -74,6 +78,10 @@ class Joint:
     def log_density(self, c: Array) -> Array:
         others = sum(law.log_density(c[:, columns]) for law, columns in self.laws.items())
         return log_standard_normal(c[:, self._normal]) + others
+
+    def slope(self, c: Array) -> Array:
+        """The gradient of the log density."""
+        return self._by_law(-c, c, lambda law, part: law.slope(part))
 
     def penalty(self, c: Array, smoothing: float) -> Array:
         others = sum(law.penalty(c[:, columns], smoothing) for law, columns in self.laws.items())

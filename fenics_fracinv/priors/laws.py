@@ -1,6 +1,7 @@
 """Laws of coefficients that are not standard normal, each with its map from standard normal variables.
 
-Arrays are (batch, size). `penalty` and `precision` are the paper's regularisation term and its weights.
+Arrays are (batch, size). `slope` is the gradient of the log density. `penalty` is minus the log density, up to a
+constant and with its kinks rounded by `smoothing`; its gradient is `precision` times c.
 """
 
 from dataclasses import dataclass
@@ -25,9 +26,8 @@ class Laplace:
     def standardise(self, c: Array) -> Array:
         return -np.sign(c) * special.ndtri_exp(-self.rate * np.abs(c) - np.log(2))
 
-    def chain(self, x: Array, rows: Array) -> Array:
-        """`rows` (batch, k, size) times dc/dx."""
-        return rows * (np.sqrt(2 / np.pi) / (self.rate * special.erfcx(np.abs(x) / np.sqrt(2))))[:, None]
+    def slope(self, c: Array) -> Array:
+        return -self.rate * np.sign(c)
 
     def log_density(self, c: Array) -> Array:
         return (np.log(self.rate / 2) - self.rate * np.abs(c)).sum(axis=-1)
@@ -49,19 +49,14 @@ class Hierarchical:
     shape: float
     rate: float
 
-    def _radii(self, x: Array) -> tuple[Array, Array]:
-        """|x| and |c|, with |x| kept where the distribution function does not underflow."""
+    def coefficients(self, x: Array) -> Array:
         half = x.shape[-1] / 2
         least, most = max(special.gammaincinv(half, 1e-100), 1e-14), special.gammainccinv(half, 1e-100)
-        square = np.clip((x * x).sum(axis=-1, keepdims=True) / 2, least, most)
+        square = np.clip((x * x).sum(axis=-1, keepdims=True) / 2, least, most)  # beyond, the tails underflow
         below = special.betaincinv(half, self.shape, special.gammainc(half, square))
         above = special.betaincinv(self.shape, half, special.gammaincc(half, square))
         ratio = np.where(below < 0.5, below, 1 - above) / np.where(below < 0.5, 1 - below, above)
-        return np.sqrt(2 * square), np.sqrt(2 * self.rate * ratio)
-
-    def coefficients(self, x: Array) -> Array:
-        before, after = self._radii(x)
-        return x * after / before
+        return x * np.sqrt(self.rate * ratio / square)
 
     def standardise(self, c: Array) -> Array:
         half, ratio = (
@@ -73,25 +68,18 @@ class Hierarchical:
         square = np.where(below < 0.5, special.gammaincinv(half, below), special.gammainccinv(half, above))
         return c * np.sqrt(square / (self.rate * ratio))
 
-    def chain(self, x: Array, rows: Array) -> Array:
-        before, after = self._radii(x)
-        size, across, unit = x.shape[-1], after / before, x / before
-        normal = -(before**2) / 2 - size / 2 * np.log(2 * np.pi)
-        along = np.exp(normal - self._log_density(after**2, size) - (size - 1) * np.log(across))
-        return across[:, None] * rows + (rows @ unit[..., None]) * ((along - across) * unit)[:, None]
+    def _power(self, c: Array) -> float:
+        return self.shape + c.shape[-1] / 2
 
-    def _log_density(self, square: Array, size: int) -> Array:
-        power = self.shape + size / 2
-        constant = special.gammaln(power) - special.gammaln(self.shape) - size / 2 * np.log(2 * np.pi * self.rate)
-        return constant - power * np.log1p(square / (2 * self.rate))
+    def slope(self, c: Array) -> Array:
+        return -self.precision(c, 0.0) * c
 
     def log_density(self, c: Array) -> Array:
-        return self._log_density((c * c).sum(axis=-1), c.shape[-1])
+        constant = special.gammaln(self._power(c)) - special.gammaln(self.shape)
+        return constant - c.shape[-1] / 2 * np.log(2 * np.pi * self.rate) - self.penalty(c, 0.0)
 
     def penalty(self, c: Array, smoothing: float) -> Array:
-        """The paper's functional at its best lambda, up to a constant."""
-        return (c.shape[-1] / 2 + self.shape - 1) * np.log((c * c).sum(axis=-1) / 2 + self.rate)
+        return self._power(c) * np.log1p((c * c).sum(axis=-1) / (2 * self.rate))
 
     def precision(self, c: Array, smoothing: float) -> Array:
-        best = (c.shape[-1] / 2 + self.shape - 1) / ((c * c).sum(axis=-1, keepdims=True) / 2 + self.rate)
-        return np.broadcast_to(best, c.shape)
+        return np.broadcast_to(self._power(c) / ((c * c).sum(axis=-1, keepdims=True) / 2 + self.rate), c.shape)

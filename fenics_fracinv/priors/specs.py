@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..arrays import Array
-from ..errors import InputError, finite, positive, suggest, whole
+from ..errors import InputError, finite, listed, positive, suggest, whole
 from ..limits import check_limit
 
 
@@ -128,7 +128,7 @@ class Field:
 
     def __post_init__(self) -> None:
         check_limit("modes", whole("modes", self.modes))
-        object.__setattr__(self, "length", tuple(positive("length", v) for v in np.ravel(self.length).tolist()))
+        object.__setattr__(self, "length", tuple(positive("length", v) for v in listed(self.length)))
         positive("std", self.std)
         _check_hyperprior(self.hyperprior)
         if self.coefficients not in ("gaussian", "laplace"):

@@ -4,9 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from ..errors import InputError, whole
+from ..errors import InputError, listed, whole
 from ..limits import check_limit
 
 
@@ -30,7 +28,7 @@ class GMsFEM:
 
     def __post_init__(self) -> None:
         if self.coarse_cells is not None:
-            counts = tuple(whole("coarse_cells", count) for count in np.ravel(self.coarse_cells).tolist())
+            counts = tuple(whole("coarse_cells", count) for count in listed(self.coarse_cells))
             object.__setattr__(self, "coarse_cells", counts)
         check_limit("modes", whole("basis", self.basis))
         check_limit("modes", whole("training", self.training, 0))

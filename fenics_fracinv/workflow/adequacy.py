@@ -48,7 +48,7 @@ def time_step(
     if discrete.problem.step is None:
         return []
     exact = discrete.model(discrete.fine, unknowns.map, tolerance=tolerance, continuous=True)
-    change = exact.predict(fine.prior.values(best[None]))[0] - predicted
+    change = exact.predict(fine.prior.physical(best[None]))[0] - predicted
     # The journal knows an answer by the model and the point, not by the data, so it must not see this target.
     shifted = replace(fine, data=fine.data - change, evaluator=Evaluator(fine.evaluator.team))
     here = fine.quadratic(best[None])
@@ -68,9 +68,10 @@ def uninformed(unknowns: Unknowns, draws: Draws) -> list[str]:
     """Under the prior, the standard normal variables have deviation 1 in every direction."""
     if draws.ess < LEAST_ESS:
         return []
-    names = []
+    names, alive = [], draws.weights > 1e-12
+    x, weights = unknowns.prior.standardise(draws.points[alive]), draws.weights[alive]
     for name, columns in unknowns.prior.columns.items():
-        points, weights = draws.points[draws.weights > 0][:, columns], draws.weights[draws.weights > 0]
+        points = x[:, columns]
         if np.sqrt((weights @ (points - weights @ points) ** 2).min()) > _LIKE_THE_PRIOR:
             names.append(name)
     advice = "Measure at other times or places, or fix its value."

@@ -107,7 +107,8 @@ def run_invert(
     else:
         if force:
             on_root(_WORLD, lambda: discard(checkpoint))
-        posterior = inversion.run(checkpoint, not quiet, _WORLD)
+        with located(path):
+            posterior = inversion.run(checkpoint, not quiet, _WORLD)
         summary = posterior.info
         summary["title"] = case.title
         posterior.save(output, force=replace)

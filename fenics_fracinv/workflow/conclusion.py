@@ -8,7 +8,7 @@ from ..inference.diagnostics import describe, normalised
 from ..inference.landscape import Landscape
 from ..inference.optimise import maximise
 from ..inference.settings import Settings
-from ..inference.target import Target
+from ..inference.target import SMOOTHING, Target
 from ..inference.verdict import missed_mass, objections
 from ..model.discrete import Discrete
 from ..model.unknowns import Unknowns
@@ -49,12 +49,11 @@ def conclude(
     against = _objections(unknowns, fine, landscape, run, failed)
     with evaluator.progress.stage("checking the model"), np.errstate(all="ignore"):
         centres = landscape.modes.centres
-        top = centres[[fine.log_posterior(centres).argmax()]]
-        best, local = maximise(fine.log_posterior, fine.quadratic, top, iterations=5, tolerance=1e-3)
-        coefficients = fine.prior.coefficients(best)
-        fit = fine.predict(coefficients)[0]
-        fitted = fine.prior.size - np.trace(np.linalg.inv(local.precision[0]))
-        scaled = (fine.data - fit) / summaries.noise_at(fine, coefficients)[0]
+        top = centres[[fine.smooth(centres).argmax()]]
+        best, local = maximise(fine.smooth, fine.quadratic, top, iterations=5, tolerance=1e-3)
+        fit = fine.predict(best)[0]
+        fitted = fine.prior.size - np.diag(np.linalg.inv(local.precision[0])) @ fine.prior.precision(best, SMOOTHING)[0]
+        scaled = (fine.data - fit) / summaries.noise_at(fine, best)[0]
         remarks = adequacy.residuals(discrete, scaled, fitted, fine.noise is not None)
         remarks += adequacy.time_step(discrete, unknowns, fine, best[0], fit, tolerance)
         remarks += adequacy.uninformed(unknowns, draws) + adequacy.exchangeable(unknowns)
@@ -65,7 +64,7 @@ def conclude(
 
     weighted, equal = summaries.by_name(unknowns, draws.points), summaries.equally_weighted(draws, rng)
     resampled = summaries.by_name(unknowns, equal.reshape(-1, equal.shape[2]))
-    prior = summaries.by_name(unknowns, rng.standard_normal((4000, fine.prior.size)))
+    prior = summaries.by_name(unknowns, fine.prior.coefficients(rng.standard_normal((4000, fine.prior.size))))
     local_fields = summaries.field_moments(discrete, unknowns, draws)
     groups = {
         "posterior": {name: part.reshape(*equal.shape[:2], *part.shape[1:]) for name, part in resampled.items()},

@@ -45,7 +45,7 @@ def _deviation(errors: Array) -> float:
 
 
 def _corrected(fine: Target, coarse: ForwardModel, landscape: Landscape) -> Target:
-    anchor = fine.prior.values(landscape.modes.centres[:1])[0]
+    anchor = fine.prior.physical(landscape.modes.centres[:1])[0]
     return replace(fine, model=CorrectedModel.matching(coarse, fine.model, anchor))
 
 
@@ -73,7 +73,7 @@ def choose_model(
         )
     if cells < _FEWEST_CELLS:
         return fine, "The mesh is too small for a coarse model to pay."
-    trials = fine.prior.coefficients(landscape.cover.draw(32, rng, tails=False))
+    trials = landscape.cover.draw(32, rng, tails=False)
     exact = fine.log_likelihood(trials)
     for basis in (4, 8):
         target = _corrected(fine, coarse(GMsFEM(coarse_cells=lattice, basis=basis)), landscape)
@@ -98,7 +98,7 @@ def _run(
 ) -> Run:
     count = int(np.clip(2e7 // len(fine.data), 40, 2000 if fine.model.cheap else 256))
     with fine.evaluator.progress.stage("predicting on the fine grid", count):
-        checked = fine.prior.coefficients(draws.points[resample(draws.weights, count, rng)])
+        checked = draws.points[resample(draws.weights, count, rng)]
         run = Run(target, reason, draws, estimate, checked, fine.predict(checked))
         if target is not fine:
             errors = fine.log_likelihood_of(checked, run.predictions) - target.log_likelihood(checked)
@@ -123,7 +123,7 @@ def _reweighted(draws: Draws, coarse: Target, fine: Target) -> Draws:
         fine.evaluator.progress.stage("reweighting on the fine grid", 2 * len(draws.points)),
         np.errstate(invalid="ignore"),
     ):
-        c = fine.prior.coefficients(draws.points)
+        c = np.where(draws.weights[:, None] > 0, draws.points, 0.0)  # a draw with no weight needs no solve of its own
         errors = np.nan_to_num(
             fine.log_likelihood(c) - coarse.log_likelihood(c), nan=-np.inf, posinf=-np.inf, neginf=-np.inf
         )

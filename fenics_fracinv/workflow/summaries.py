@@ -16,10 +16,10 @@ from .policy import Run
 _LAGS = 100
 
 
-def by_name(unknowns: Unknowns, x: Array) -> dict[str, Array]:
+def by_name(unknowns: Unknowns, points: Array) -> dict[str, Array]:
     """Physical values: (draws,) for a scalar, and (draws, modes) for the coefficients of a field."""
     with np.errstate(all="ignore"):
-        values = unknowns.prior.values(unknowns.fold(x))
+        values = unknowns.prior.physical(unknowns.fold(points))
     return {
         name: values[:, c] if name in unknowns.expansions else values[:, c[0]]
         for name, c in unknowns.prior.columns.items()
@@ -101,7 +101,7 @@ def field_moments(discrete: Discrete, unknowns: Unknowns, draws: Draws) -> dict[
     """On this rank's cells. A log field is linear in its coefficients, so no draw of it is ever formed."""
     columns = {}
     weights = draws.weights[draws.weights > 0]
-    parameters = unknowns.prior.values(draws.points[draws.weights > 0])
+    parameters = unknowns.prior.physical(draws.points[draws.weights > 0])
     for name in unknowns.expansions:
         part = getattr(unknowns.map, name)
         exponents = part.exponents(parameters)
@@ -116,5 +116,5 @@ def history(unknowns: Unknowns, target: Target, estimate: Estimate) -> dict[str,
     """The way to the MAP point. `misfit` is |H - d|², to be set against `expected_misfit`, n sigma²."""
     misfit = ((target.predict(estimate.iterates) - target.data) ** 2).sum(axis=1)
     expected = len(target.data) * (noise_at(target, estimate.iterates) ** 2).mean(axis=1) * np.ones(len(misfit))
-    places = by_name(unknowns, target.prior.standardise(estimate.iterates))
+    places = by_name(unknowns, estimate.iterates)
     return {"misfit": misfit, "expected_misfit": expected, "lambda": estimate.lambdas, **places}
