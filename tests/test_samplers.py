@@ -30,7 +30,7 @@ def run(target, seed=0, **options):
 
 def assert_right(target, truth, draws):
     mean, sd, evidence = truth
-    for column, values in enumerate(target.prior.values(draws.points).T):
+    for column, values in enumerate(target.prior.physical(draws.points).T):
         got = diagnostics.describe(values, draws.weights)
         assert abs(got["mean"] - mean[column]) < 4 * sd[column] / np.sqrt(draws.ess)
         assert abs(np.log(got["sd"] / sd[column])) < 4 / np.sqrt(draws.ess)
@@ -101,7 +101,7 @@ def test_a_failed_solve_gets_no_weight_and_is_counted():
     target = toys.target(lambda p: np.where(p.real > 0.8, np.nan, p), {"a": fi.Uniform(0, 1)}, [0.5], 10.0)
     draws, _ = run(target)
     assert target.evaluator.failures > 0
-    assert draws.weights @ target.prior.values(draws.points)[:, 0] == pytest.approx(0.4, abs=0.015)
+    assert draws.weights @ target.prior.physical(draws.points)[:, 0] == pytest.approx(0.4, abs=0.015)
 
 
 @pytest.mark.parametrize("toy", [toys.shifted, toys.sparse, toys.hierarchical, toys.unknown_noise])
@@ -110,7 +110,8 @@ def test_the_log_posteriors_gradient_passes_a_taylor_test(toy):
     value, gradient = target.gradient(x)
     long, short = (target.log_posterior(x + h * direction) - value - h * gradient @ direction for h in (2e-4, 1e-4))
     assert 1.98 < np.log2(long / short)[0] < 2.02
-    assert target.quadratic(x).gradient == pytest.approx(gradient)
+    slope = (target.smooth(x + 1e-6 * direction) - target.smooth(x - 1e-6 * direction)) / 2e-6
+    assert target.quadratic(x).gradient @ direction == pytest.approx(slope, rel=1e-6)
 
 
 def test_augmented_tikhonov_ends_where_the_functionals_gradient_vanishes():

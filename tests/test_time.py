@@ -100,6 +100,21 @@ def test_a_pump_that_stops_is_two_steps_superposed(declared):
     assert response(laplace_windows(times, [signal]), [0.6], [1.0], 3.0, 6) == pytest.approx(exact, abs=1e-6)
 
 
+@given(
+    switches=st.lists(st.integers(0, 2000), min_size=1, max_size=5, unique=True),
+    delays=st.lists(st.floats(-7, 1), min_size=1, max_size=4),
+    order=st.floats(0.2, 1.0),
+)
+def test_any_rate_table_is_its_steps_superposed(switches, delays, order):
+    starts = np.sort(switches) / 1000
+    rates = np.cos(np.arange(len(starts)))
+    times = np.unique(np.append(starts[:, None] + 10.0 ** np.array(delays), starts[starts > 0]))
+    lags = np.maximum(times - starts[:, None], 0)
+    exact = np.diff(rates, prepend=0) @ [relaxation(order, 3.0, np.where(lag < 1e-12, 0, lag)) for lag in lags]
+    got = response(laplace_windows(times, [fi.Schedule(starts, rates)._signal]), [order], [1.0], 3.0, len(times))
+    assert got == pytest.approx(exact, abs=1e-8)
+
+
 def test_a_linear_schedule_is_ramps_superposed():
     signal = fi.Schedule([0, 1, 3], [0, 2, 1], interpolation="linear")._signal
     times = np.array([0.5, 1.0, 2.2, 8.0])

@@ -1,0 +1,143 @@
+"""What is written, and that it reads back, also when it was written by a release."""
+
+import errno
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import FIELD, ROOT, read_csv, write_small_case
+
+import fenics_fracinv as fi
+from fenics_fracinv.runtime import import_h5py
+from fenics_fracinv.workflow.commands import run_invert
+
+STORED = ROOT / "tests" / "stored" / "format-1"
+
+
+@pytest.fixture(scope="module")
+def posterior(tmp_path_factory):
+    case = fi.load_case(write_small_case(tmp_path_factory.mktemp("case")), overrides=[FIELD])
+    return fi.invert(case.problem, case.observations, unknowns=case.unknowns)
+
+
+@pytest.fixture(scope="module")
+def saved(posterior, tmp_path_factory):
+    posterior.save(folder := tmp_path_factory.mktemp("saved"))
+    return folder
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_a_result_loads_back_whole(posterior, saved, tmp_path):
+    loaded = fi.load(saved)
+    assert loaded.info == posterior.info == json.loads((saved / "summary.json").read_text())
+    for name in ("samples", "draws", "weights", "raw_weights", "predictions", "fields"):
+        np.testing.assert_equal(getattr(loaded, name), getattr(posterior, name))
+    loaded.save(tmp_path)
+    for name in ("samples.csv", "predictions.csv", "fields.csv"):
+        assert (tmp_path / name).read_bytes() == (saved / name).read_bytes()
+
+
+def test_the_tables_have_their_columns(posterior, saved):
+    assert list(read_csv(saved / "fields.csv")[0]) == ["x", "y", "log_diffusivity_mean", "log_diffusivity_sd"]
+    assert [float(row["order_1"]) for row in read_csv(saved / "samples.csv")] == posterior.samples["order_1"].tolist()
+    for row in read_csv(saved / "predictions.csv"):
+        ends = [
+            float(row[n]) for n in ("prediction_low", "credible_low", "predicted", "credible_high", "prediction_high")
+        ]
+        assert ends == sorted(ends)
+    assert 'Name="log_diffusivity_sd"' in (saved / "fields.xdmf").read_text()
+
+
+def test_posterior_nc_opens_in_arviz(posterior, saved):
+    import_h5py()
+    import arviz_stats
+    import xarray
+
+    with xarray.open_datatree(saved / "posterior.nc", engine="h5netcdf") as tree:
+        assert tree.posterior["diffusivity"].dims == ("chain", "draw", "diffusivity_mode")
+        assert float(arviz_stats.summary(tree, round_to=8).loc["order_1", "mean"]) == pytest.approx(
+            posterior.samples["order_1"].mean()
+        )
+        assert tree.observed_data["kind"].values[0] == "flux"
+
+
+def test_results_survive_a_second_save_and_a_full_disk(posterior, saved, monkeypatch):
+    before, write = contents(saved), Path.write_bytes
+    with pytest.raises(fi.InputError, match="--force"):
+        posterior.save(saved)
+
+    def full(path, data):
+        write(path, data[:10])
+        if path.suffix == ".nc":
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", full)
+    with pytest.raises(OSError, match="No space"):
+        posterior.save(saved, force=True)
+    assert contents(saved) == before
+
+
+def test_users_names_stay_text(tmp_path):
+    name = "<script>$\\bad{/$</script>"
+    shutil.copytree(ROOT / "fenics_fracinv" / "examples" / "aquifer", tmp_path, dirs_exist_ok=True)
+    mesh, case, heads = (tmp_path / file for file in ("aquifer.msh", "case.toml", "heads.csv"))
+    mesh.write_text(mesh.read_text().replace("clay", name))
+    case.write_text(case.read_text().replace("clay", f"'{name}'"))
+    heads.write_text(
+        heads.read_text()
+        .replace("value\n", "value,@well\n", 1)
+        .replace("\nvalue", ",=1+1\nvalue")
+        .replace("@well,=1+1", "@well")
+    )
+    run_invert(
+        case,
+        [f"title={name}", "sampling.method=lmap", "sampling.samples=50"],
+        tmp_path / "out",
+        None,
+        False,
+        False,
+        True,
+    )
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert "<script>" not in page
+    assert "diffusivity.&lt;script&gt;" in page
+    assert read_csv(tmp_path / "out" / "predictions.csv")[0]["'@well"] == "'=1+1"
+    assert f"diffusivity.{name}" in fi.load(tmp_path / "out").samples
+
+
+def test_a_result_of_format_1_opens(tmp_path):
+    loaded = fi.load(STORED / "posterior.nc")
+    assert loaded.samples["diffusivity"].shape == (64, 3)
+    assert loaded.weights @ loaded.draws["order_1"] == pytest.approx(loaded.parameters["order_1"]["mean"])
+    loaded.save(tmp_path)
+    assert "Verdict: unreliable" in (tmp_path / "report.html").read_text()
+
+
+def test_a_case_a_basis_and_a_checkpoint_of_format_1_open(tmp_path, capsys):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    case = fi.load_case(tmp_path / "case.toml")
+    again = fi.invert(
+        case.problem,
+        case.observations,
+        unknowns=case.unknowns,
+        checkpoint=tmp_path / "checkpoint",
+        progress=True,
+        **case.options,
+    )
+    assert "resuming" in capsys.readouterr().err
+    assert (tmp_path / "basis.npz").read_bytes() == (STORED / "basis.npz").read_bytes()
+    stored = fi.load(STORED).parameters["order_1"]
+    assert again.parameters["order_1"]["mean"] == pytest.approx(stored["mean"], abs=stored["sd"])
+
+
+def test_a_later_format_is_refused(tmp_path):
+    shutil.copy(STORED / "posterior.nc", tmp_path)
+    with import_h5py().File(tmp_path / "posterior.nc", "r+") as file:
+        file.attrs["format"] = 2
+    with pytest.raises(fi.InputError, match="later version"):
+        fi.load(tmp_path)
