@@ -4,7 +4,7 @@ from pathlib import Path
 
 import meshio
 import numpy as np
-from media import boundary_sensors, channels, midpoints
+from media import boundary_sensors, centres, channels, midpoints
 from scipy.spatial import Delaunay
 
 import fenics_fracinv as fi
@@ -24,8 +24,7 @@ def simulated(folder: Path) -> fi.Observations:
 
 
 def make_channels(folder: Path) -> None:
-    centres = np.array(np.meshgrid(midpoints(80), midpoints(80))).reshape(2, -1)
-    np.savetxt(folder / "diffusivity.txt", channels(centres).reshape(80, 80), fmt="%g")
+    np.savetxt(folder / "diffusivity.txt", channels(centres(80)).reshape(80, 80), fmt="%g")
     write_table(folder / "observations.csv", boundary_sensors("lr", midpoints(80)[10:70], [0.4, 1.0]))
     write_table(folder / "observations.csv", simulated(folder))
 

@@ -1,10 +1,18 @@
 """Stand-ins for the paper's permeability fields and sensors. Its own fields were published only as pictures."""
 
+from mpi4py import MPI
+
 import numpy as np
+from dolfinx import mesh
 
 import fenics_fracinv as fi
 
 CONTRAST = 1e4
+
+
+def square(cells: int) -> mesh.Mesh:
+    """Each rank holds the whole mesh, and takes its share of the samples."""
+    return mesh.create_unit_square(MPI.COMM_SELF, cells, cells, mesh.CellType.quadrilateral)
 
 
 def channels(x: np.ndarray) -> np.ndarray:
@@ -28,3 +36,19 @@ def boundary_sensors(sides: str, along: np.ndarray, times: list[float]) -> fi.Ob
 
 def midpoints(cells: int) -> np.ndarray:
     return (np.arange(cells) + 0.5) / cells
+
+
+def centres(cells: int) -> np.ndarray:
+    """(2, cells²), x fastest."""
+    return np.array(np.meshgrid(midpoints(cells), midpoints(cells))).reshape(2, -1)
+
+
+def twin(
+    cells: int, name: str, prior: fi.Field, truth: np.ndarray, **equation: object
+) -> tuple[fi.Problem, np.ndarray, fi.Solution]:
+    """The problem at the prior's mean, the true log field, and its flux on the whole boundary at t = 0.6."""
+    grid = square(cells)
+    problem = fi.Problem(grid, **equation)
+    true_field = np.log(equation[name]) + problem.field_basis(prior) @ truth
+    true_problem = fi.Problem(grid, **equation | {name: np.exp(true_field)})
+    return problem, true_field, fi.solve(true_problem, boundary_sensors("lrbt", midpoints(cells), [0.6]))
