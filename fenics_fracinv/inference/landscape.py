@@ -38,7 +38,7 @@ def _fit(value: float, centre: Array, precision: Array) -> _Fit:
     return value - np.linalg.slogdet(square_root(precision))[1], centre, precision
 
 
-def _latin_hypercube(count: int, size: int, rng: np.random.Generator) -> Array:
+def latin_hypercube(count: int, size: int, rng: np.random.Generator) -> Array:
     strata = rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
     return ndtri((strata + rng.uniform(0.01, 0.99, strata.shape)) / count)
 
@@ -47,10 +47,10 @@ def _starts(target: Target, rng: np.random.Generator) -> Array:
     """The prior's median, draws spread over the prior, and for a cheap model the best of many more."""
     size, scalars = target.prior.size, len(target.prior.scalars)
     count = min(16 + 8 * scalars, 96) if target.model.cheap else 16 if scalars else 8
-    starts = target.prior.coefficients(np.vstack([np.zeros(size), _latin_hypercube(count - 1, size, rng)]))
+    starts = target.prior.coefficients(np.vstack([np.zeros(size), latin_hypercube(count - 1, size, rng)]))
     if not target.model.cheap:
         return starts
-    many = target.prior.coefficients(1.2 * _latin_hypercube(1024, size, rng))
+    many = target.prior.coefficients(1.2 * latin_hypercube(1024, size, rng))
     return np.vstack([starts, many[np.argsort(-target.smooth(many))[:16]]])
 
 

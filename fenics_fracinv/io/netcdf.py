@@ -23,6 +23,7 @@ _ROWS = {
     "observed_data": ("observation",),
     "predictions": ("observation",),
     "fields": ("cell",),
+    "prior_fields": ("cell",),
     "history": ("iteration",),
 }
 

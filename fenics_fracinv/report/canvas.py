@@ -43,7 +43,7 @@ def panels(
 
 
 def few_ticks(axis: Any, count: int = 4) -> None:
-    axis.set_major_locator(ticker.MaxNLocator(count))
+    axis.set_major_locator(ticker.MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]))
 
 
 def logarithmic(axes: Any, axis: str = "x") -> None:

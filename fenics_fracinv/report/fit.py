@@ -44,7 +44,7 @@ def curves(data: dict[str, Array]) -> tuple[list[Curve], int]:
 
 def _plot(shown: list[Curve], data: Array, predictions: dict[str, Array], residual: bool) -> Figure:
     columns = 3 if len(shown) > 4 else 2
-    figure, places = panels(len(shown), columns, (7.4 / min(columns, len(shown)) - 0.2, 2.0), legend=True)
+    figure, places = panels(len(shown), columns, (7.4 / min(columns, len(shown)) - 0.3, 2.0), legend=True, gap=1.0)
     for curve, place in zip(shown, places, strict=True):
         axes, rows, x = figure.add_axes(place), curve.rows, curve.along
         zero = predictions["predicted"][rows] if residual else 0.0

@@ -38,20 +38,22 @@ def _paint(axes: Any, fields: dict[str, Array], values: Array, outlines: Array |
     return axes.scatter(x, y, c=values, s=np.clip(4e4 / len(x), 1, 80), cmap=colours, linewidths=0)
 
 
-def field_maps(name: str, fields: dict[str, Array], outlines: Array | None) -> Figure:
-    fields, where = _middle_slice(fields)
-    figure, places = panels(2, 2, (4.0, 3.0), gap=1.0)
+def field_maps(name: str, fields: dict[str, Array], prior_mean: Array, outlines: Array | None) -> Figure:
+    fields, where = _middle_slice(fields | {f"log_{name}_change": fields[f"log_{name}_mean"] - prior_mean})
+    figure, places = panels(3, 3, (2.6, 2.3), gap=0.95, legend=True)
     figure.set_figwidth(figure.get_figwidth() + 0.3)
-    for place, (key, title, colours) in zip(
-        places, (("mean", "mean", "viridis"), ("sd", "deviation", "magma")), strict=True
-    ):
+    shown = (("mean", "mean", "viridis"), ("change", "mean - prior mean", "RdBu_r"), ("sd", "deviation", "magma"))
+    for place, (key, title, colours) in zip(places, shown, strict=True):
         axes, values = figure.add_axes(place), fields[f"log_{name}_{key}"]
-        axes.set(title=f"{title} of ln {name}{where}", xlabel="x")
+        axes.set(title=f"ln {name}{where}:\n{title}", xlabel="x")
         if "y" not in fields:
             axes.plot(fields["x"], values, color=BLUE)
             logarithmic(axes) if spans_decades(fields["x"]) else few_ticks(axes.xaxis)
             continue
-        figure.colorbar(_paint(axes, fields, values, outlines, colours), ax=axes)
+        painted = _paint(axes, fields, values, outlines, colours)
+        if key == "change":
+            painted.set_clim(-np.abs(values).max(), np.abs(values).max())
+        figure.colorbar(painted, ax=axes)
         axes.set(
             ylabel="y",
             aspect="equal" if 0.25 < np.ptp(fields["x"]) / (np.ptp(fields["y"]) or 1e-300) < 4 else "auto",

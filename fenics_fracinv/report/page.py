@@ -20,7 +20,10 @@ def report_html(summary: dict[str, Any], groups: dict[str, dict[str, Array]], ou
         pictures = {
             "marginals": embedded(distributions.marginals(posterior, prior)),
             "pairs": pairs and embedded(pairs),
-            "fields": {name: embedded(maps.field_maps(name, groups["fields"], outlines)) for name in summary["fields"]},
+            "fields": {
+                name: embedded(maps.field_maps(name, groups["fields"], groups["prior_fields"][name], outlines))
+                for name in summary["fields"]
+            },
             "fit": embedded(fit.fit(curves, data["value"], predictions)),
             "residuals": embedded(fit.residuals(curves, data["value"], predictions)),
         }

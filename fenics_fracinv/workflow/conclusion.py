@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..inference.diagnostics import describe, normalised
-from ..inference.landscape import Landscape
+from ..inference.landscape import Landscape, latin_hypercube
 from ..inference.optimise import maximise
 from ..inference.settings import Settings
 from ..inference.target import SMOOTHING, Target
@@ -64,7 +64,7 @@ def conclude(
 
     weighted, equal = summaries.by_name(unknowns, draws.points), summaries.equally_weighted(draws, rng)
     resampled = summaries.by_name(unknowns, equal.reshape(-1, equal.shape[2]))
-    prior = summaries.by_name(unknowns, fine.prior.coefficients(rng.standard_normal((4000, fine.prior.size))))
+    prior = summaries.by_name(unknowns, fine.prior.coefficients(latin_hypercube(2000, fine.prior.size, rng)))
     local_fields = summaries.field_moments(discrete, unknowns, draws)
     groups = {
         "posterior": {name: part.reshape(*equal.shape[:2], *part.shape[1:]) for name, part in resampled.items()},
@@ -77,6 +77,7 @@ def conclude(
         "observed_data": observations._columns(),
         "predictions": summaries.intervals(run, fine, rng) | {"best_fit": fit},
         "fields": {name: discrete.grid.gather(part) for name, part in local_fields.items()},
+        "prior_fields": {n: discrete.grid.gather(np.log(getattr(unknowns.map, n).base)) for n in unknowns.expansions},
         "history": summaries.history(unknowns, run.target, run.estimate) if run.estimate else {},
     }
     # One mirror image of exchangeable terms gives their sorted posterior, but only a part of the evidence.
