@@ -49,6 +49,8 @@ class Baseline:
         solver.setType("preonly")
         solver.getPC().setType("lu")
         solver.getPC().setFactorSolverType("mumps")
+        solver.getPC().setFactorSetUpSolverType()
+        solver.getPC().getFactorMatrix().setMumpsIcntl(7, 0)  # AMD, which is faster here than the default ordering
         right, state = load.copy(), load.copy()
         u, increments = np.zeros(len(self._cells)), np.zeros((self.steps, len(self._cells)))
         for step in range(self.steps):

@@ -6,7 +6,6 @@ counts its solves for an effective sample, and that count is priced at the basel
 
 from dataclasses import replace
 
-import emcee
 import numpy as np
 
 from fenics_fracinv.inference.evaluator import Evaluator
@@ -19,6 +18,8 @@ def solves_per_effective_sample(target: Target, solves: int) -> tuple[float, boo
 
     The walkers start around the best mode, and the burn-in is not charged: both favour emcee.
     """
+    import emcee  # it imports h5py, which must not follow DOLFINx unless the package has seen to it
+
     rng, size = np.random.default_rng(0), target.prior.size
     modes = survey(replace(target, evaluator=Evaluator()), rng).modes
     best = replace(modes, shares=np.ones(1), centres=modes.centres[:1], precisions=4 * modes.precisions[:1])

@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 import numpy as np
 from measure import header, peak_megabytes, python, row, run
+from petsc4py import PETSc
 
 import fenics_fracinv as fi
 from fenics_fracinv.fem.meshes import box_mesh
@@ -65,6 +66,7 @@ def measure(cells: list[int]) -> None:
         return posterior
 
     posterior = stage(invert)
+    PETSc.garbage_cleanup(problem.mesh.comm)  # the inversion's factor
     stage(lambda: coarse_system(Discrete(problem, sensors), fi.GMsFEM(basis=4), Team(world, problem.mesh.comm)))
     if world.rank == 0:
         print(json.dumps([figures, posterior.verdict, posterior.parameters["order_2"]["mean"]]))

@@ -106,6 +106,7 @@ def matrix_plot(columns: dict[str, np.ndarray], title: str) -> Figure:
             else:
                 axes[i, j].plot(x[::3], y[::3], ".", markersize=1.5)
             axes[i, j].locator_params(nbins=2)
+            axes[i, j].tick_params("x", labelrotation=45)
             axes[i, j].set_xlabel(column) if i == len(columns) - 1 else axes[i, j].set_xticks([])
             axes[i, j].set_ylabel("" if j else row)
             if j or i == j:

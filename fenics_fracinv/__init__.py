@@ -4,7 +4,6 @@ The names in `__all__` are the public interface. Submodules are private and may 
 """
 
 import importlib
-import sys
 from typing import TYPE_CHECKING, Any
 
 from . import runtime
@@ -74,7 +73,7 @@ _MODULES = {
     "workflow.solution": ["Solution", "solve"],
 }
 
-sys.meta_path.insert(0, runtime.MpiFirst())
+runtime.prepare_imports()
 
 
 def __getattr__(name: str) -> Any:

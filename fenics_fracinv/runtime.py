@@ -3,7 +3,7 @@
 import ctypes
 import fcntl
 import functools
-import importlib
+import importlib.util
 import os
 import signal
 import sys
@@ -11,7 +11,6 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from types import ModuleType
 
 from .errors import SetupError
 
@@ -22,8 +21,8 @@ _WAYS = """fenics_fracinv needs a real-valued build of DOLFINx 0.11. Get it in o
   - Docker: the image dolfinx/dolfinx:v0.11.0"""
 
 
-class MpiFirst:
-    """An import hook that loads mpi4py just before DOLFINx or PETSc, whose wheel needs that order.
+class _ImportOrder:
+    """An import hook that loads mpi4py and h5py just before DOLFINx or PETSc, whose wheel needs that order.
 
     Importing mpi4py outright would start MPI, which alone takes longer than `fracinv --help` may.
     """
@@ -32,6 +31,14 @@ class MpiFirst:
         if name in ("dolfinx", "petsc4py"):
             with suppress(ImportError):
                 importlib.import_module("mpi4py.MPI")
+                _load_h5py_apart()
+
+
+def prepare_imports() -> None:
+    if "dolfinx" in sys.modules:
+        _load_h5py_apart()
+    else:
+        sys.meta_path.insert(0, _ImportOrder())
 
 
 @functools.cache
@@ -54,13 +61,14 @@ def require_dolfinx() -> None:
             signal.signal(number, signal.getsignal(number))
 
 
-def import_h5py() -> ModuleType:
-    """Import h5py bound to its own HDF5: the DOLFINx wheel exports another version's symbols globally."""
+def _load_h5py_apart() -> None:
+    """The DOLFINx wheel exports its HDF5's symbols globally. Bind h5py to its own, before anyone else imports it."""
+    if "h5py" in sys.modules or importlib.util.find_spec("dolfinx_solver") is None:
+        return
     flags = sys.getdlopenflags()
-    if "dolfinx_solver" in "".join(_loaded_libraries()):
-        sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
+    sys.setdlopenflags(flags | os.RTLD_DEEPBIND)
     try:
-        return importlib.import_module("h5py")
+        importlib.import_module("h5py")
     finally:
         sys.setdlopenflags(flags)
 
@@ -75,11 +83,6 @@ def keep_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         for option, megabytes in ((-1, 256), (-2, 64), (-3, 32)):  # trim threshold, top pad, mmap threshold
             mallopt(option, megabytes << 20)
-
-
-def _loaded_libraries() -> list[str]:
-    maps = Path("/proc/self/maps")
-    return maps.read_text(errors="replace").splitlines() if maps.exists() else []
 
 
 @functools.cache

@@ -103,8 +103,8 @@ def test_help_loads_no_numerical_library():
     assert not any(name in imported for name in ("numpy", "mpi4py", "dolfinx"))
 
 
-def test_importing_the_package_lets_dolfinx_be_imported():
-    assert succeeded(python("-c", "import fenics_fracinv, dolfinx; print(dolfinx.__version__)")).stdout.startswith("0.")
+def test_importing_the_package_lets_dolfinx_and_h5py_be_imported():
+    assert succeeded(python("-c", "import fenics_fracinv, dolfinx, h5py; print(dolfinx.__version__)")).stdout[0] == "0"
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,6 @@ from helpers import EXAMPLES, SHARED, box, needs_shared
 import fenics_fracinv as fi
 from fenics_fracinv.model.discrete import Discrete
 from fenics_fracinv.parallel import Team
-from fenics_fracinv.runtime import import_h5py
 from fenics_fracinv.workflow.coarsening import coarse_system
 
 AQUIFER = EXAMPLES / "aquifer" / "aquifer.msh"
@@ -80,7 +79,6 @@ def test_other_forms_of_a_mesh_give_the_same(tmp_path, form):
                 tags.name = f"tags_{dimension}"
                 file.write_meshtags(tags, named.mesh.geometry)
     else:
-        import_h5py()
         facets = tmp_path / "facets.xdmf"
         for block, tags, target in zip(
             original.cells, original.cell_data["gmsh:physical"], (facets, path), strict=True

@@ -5,12 +5,12 @@ import json
 import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from helpers import FIELD, ROOT, read_csv, write_small_case
 
 import fenics_fracinv as fi
-from fenics_fracinv.runtime import import_h5py
 from fenics_fracinv.workflow.commands import run_invert
 
 STORED = ROOT / "tests" / "stored" / "format-1"
@@ -54,7 +54,6 @@ def test_the_tables_have_their_columns(posterior, saved):
 
 
 def test_posterior_nc_opens_in_arviz(posterior, saved):
-    import_h5py()
     import arviz_stats
     import xarray
 
@@ -137,7 +136,7 @@ def test_a_case_a_basis_and_a_checkpoint_of_format_1_open(tmp_path, capsys):
 
 def test_a_later_format_is_refused(tmp_path):
     shutil.copy(STORED / "posterior.nc", tmp_path)
-    with import_h5py().File(tmp_path / "posterior.nc", "r+") as file:
+    with h5py.File(tmp_path / "posterior.nc", "r+") as file:
         file.attrs["format"] = 2
     with pytest.raises(fi.InputError, match="later version"):
         fi.load(tmp_path)

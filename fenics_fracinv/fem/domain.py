@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 from mpi4py import MPI
 
 import basix
+import h5py
 import numpy as np
 import ufl
 from dolfinx import fem, io
@@ -15,7 +16,6 @@ from dolfinx import fem, io
 from ..arrays import Array
 from ..errors import InputError
 from ..parallel import total
-from ..runtime import import_h5py
 from .extract import extract_grid, pooled
 from .forms import broken_flux_space, compiled, outflow_per_unknown
 from .meshes import Name, NamedMesh
@@ -131,6 +131,6 @@ class Domain:
         self.mesh.comm.Barrier()
         try:  # DOLFINx does not notice every write that fails
             ElementTree.parse(path)
-            import_h5py().File(path.with_suffix(".h5"), "r", locking=False).close()
+            h5py.File(path.with_suffix(".h5"), "r", locking=False).close()
         except (OSError, ElementTree.ParseError):
             raise OSError(f"{path.name} could not be written whole. Is the disk full?") from None

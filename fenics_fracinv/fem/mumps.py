@@ -10,6 +10,9 @@ from petsc4py import PETSc
 from ..arrays import Array
 from .system import Blocks, Factor, Load, Skeleton, State
 
+_QUICK_ORDERING = 2  # approximate minimum fill, which in 2D is as good as a dissection, and found much sooner
+_BEST_ORDERING = 7  # MUMPS picks a dissection
+
 
 class MumpsFactor(Factor):
     """With w = W b and p = b.w + diagonal, the traces solve the sum over cells of W - w w' / p."""
@@ -31,6 +34,9 @@ class MumpsFactor(Factor):
         self._ksp.setType("preonly")
         self._ksp.getPC().setType("cholesky")
         self._ksp.getPC().setFactorSolverType("mumps")
+        self._ksp.getPC().setFactorSetUpSolverType()
+        large_in_3d = skeleton.centres.shape[1] == 3 and skeleton.trace_count > 30_000
+        self._ksp.getPC().getFactorMatrix().setMumpsIcntl(7, _BEST_ORDERING if large_in_3d else _QUICK_ORDERING)
         self._ksp.setUp()
         self._solution, self._right = matrix.createVecs()
         self._mine = PETSc.Vec().createSeq(len(ids), comm=MPI.COMM_SELF)

@@ -20,7 +20,7 @@ TOLERANCE = 1e-10
 """On the last Lanczos vector's share of the state."""
 _SIZES = (3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128, 192, 256, 384)
 _SHIFT_RATIO = 16.0  # between neighbouring shifts
-_CELLS_OF_KEPT_FACTORS = 200_000
+_TRACES_OF_KEPT_FACTORS = 400_000
 
 
 def is_modal(system: System, parameters: ParameterMap) -> bool:
@@ -30,6 +30,22 @@ def is_modal(system: System, parameters: ParameterMap) -> bool:
         return True
     low, high = system.grid.extremes(reaction.base)
     return low == high and all(part.is_scalar or not len(part.columns) for part in (diffusivity, reaction))
+
+
+class _Factors:
+    """The shifted systems' factors. On a large mesh only the last is kept."""
+
+    def __init__(self, system: System, resistivity: Array, sink: Array) -> None:
+        self._system, self._resistivity, self._sink = system, resistivity, sink
+        self._kept: dict[float, Factor] = {}
+
+    def __call__(self, shift: float) -> Factor:
+        if shift not in self._kept:
+            if (len(self._kept) + 1) * self._system.skeleton.trace_count > _TRACES_OF_KEPT_FACTORS:
+                self._kept.clear()
+            skeleton, conductance = self._system.skeleton, self._system.conductance(self._resistivity)
+            self._kept[shift] = MumpsFactor(skeleton, conductance, self._sink + shift * skeleton.volumes[:, None])
+        return self._kept[shift]
 
 
 class ModalModel:
@@ -47,21 +63,12 @@ class ModalModel:
         self.chunk = int(np.clip(min(20_000 // nodes, 400_000 // experiment.size), 1, 256))
         self._resistivity = 1 / parameters.diffusivity.base[:, None]
         self._floor = system.grid.extremes(parameters.reaction.base)[0]
-        self._sink = system.integrate(parameters.reaction.base[:, None] - self._floor)
+        sink = system.integrate(parameters.reaction.base[:, None] - self._floor)
         self._terms = np.split(parameters.terms[None], 2, axis=1)
         self._middle = float(experiment.spans[0].window.shift(*self._terms)[0]) + self._floor if nodes > 1 else 1.0
-        self._factors: dict[float, Factor] = {}
+        self._factor = _Factors(system, self._resistivity, sink)
         self._recurrences: dict[tuple[float, int], Lanczos] = {}
         self._first_sizes: dict[tuple[Span, float, int], int] = {}
-
-    def _factor(self, shift: float) -> Factor:
-        if shift not in self._factors:
-            if (len(self._factors) + 1) * self.system.grid.cell_count > _CELLS_OF_KEPT_FACTORS:
-                self._factors.clear()
-            skeleton = self.system.skeleton
-            diagonal = self._sink + shift * skeleton.volumes[:, None]
-            self._factors[shift] = MumpsFactor(skeleton, self.system.conductance(self._resistivity), diagonal)
-        return self._factors[shift]
 
     def _recurrence(self, shift: float, index: int) -> Lanczos:
         if (shift, index) not in self._recurrences:

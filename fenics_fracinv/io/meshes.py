@@ -16,7 +16,6 @@ from ..errors import InputError, located
 from ..fem.meshes import MeshArrays, Name, NamedMesh, mesh_from_arrays
 from ..limits import check_limit
 from ..parallel import together
-from ..runtime import import_h5py
 from .text import PathLike, decode, read_bytes
 from .xdmf import Block, read_grids
 
@@ -55,7 +54,6 @@ def _load(path: Path) -> tuple[Array, list[Block], Any]:
             elif grids := read_grids(path, data):
                 return *grids, None
             else:
-                import_h5py()
                 mesh = meshio.xdmf.read(path)
     except InputError:
         raise

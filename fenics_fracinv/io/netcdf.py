@@ -5,11 +5,12 @@ import json
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
+import h5py
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..runtime import import_h5py
 
 FORMAT = 1
 
@@ -29,9 +30,6 @@ _ROWS = {
 
 
 def netcdf_bytes(summary: dict[str, Any], groups: Groups) -> bytes:
-    h5py = import_h5py()
-    import h5netcdf
-
     stream = io.BytesIO()
     with h5netcdf.File(stream, "w") as file:
         file.attrs["format"] = FORMAT
@@ -55,9 +53,6 @@ def netcdf_bytes(summary: dict[str, Any], groups: Groups) -> bytes:
 
 
 def read_netcdf(path: Path) -> tuple[dict[str, Any], Groups]:
-    import_h5py()
-    import h5netcdf
-
     def values(variable: Any) -> Array:
         array = variable[...]
         return array.astype(str) if array.dtype.kind == "O" else array

@@ -3,11 +3,11 @@
 from pathlib import Path
 from xml.etree import ElementTree
 
+import h5py
 import numpy as np
 
 from ..arrays import Array
 from ..limits import check_limit
-from ..runtime import import_h5py
 
 _TYPES = {
     "polyline": "line",
@@ -29,7 +29,7 @@ def _data(parent: ElementTree.Element, folder: Path) -> Array:
     if item.get("Format", "XML") != "HDF":
         return np.array(item.text.split(), dtype=float).reshape(shape)
     name, _, inner = item.text.strip().rpartition(":")
-    with import_h5py().File(folder / name, "r") as file:
+    with h5py.File(folder / name, "r") as file:
         check_limit("bytes in a file", file[inner].nbytes)
         return file[inner][()].reshape(shape)
 

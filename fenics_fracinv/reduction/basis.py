@@ -64,104 +64,107 @@ def build_basis(
         outflows=boundary.outflows,
     )
     shares = [np.flatnonzero(everything.boxes % comm.size == rank) for rank in range(comm.size)]
+    mine = everything if comm.size == 1 else everything[shares[comm.rank]]
     if grid.comm.size > 1:
         received = comm.alltoall([everything[rows] for rows in shares])
         mine, cuts = Patch.join(received), np.cumsum([len(part.numbers) for part in received])[:-1]
-    else:
-        mine = everything[shares[comm.rank]]
+        del received
     # The paper adds div v div w to v.w / k as they are. This factor, 1 in its examples, gives both one unit.
-    balance = np.ptp(grid.bounds, axis=0).max() ** 2 / _median(grid, diffusivities[:, 0])
-    parts, traces = _solve_share(mine, comm, count, balance, grid.cell_count)
-
+    balance = np.ptp(grid.bounds, axis=0).max() ** 2 / float(np.median(grid.gather(diffusivities[:, 0])))
+    basis = _Share(mine, comm).basis(count, balance, grid.cell_count)
     if comm.size == 1:
-        return Basis(*parts, traces)
-    whole = [np.empty((len(grid.numbers), *part.shape[1:]), part.dtype) for part in parts]
-    for array, part in zip(whole, parts, strict=True):
-        if grid.comm.size > 1:
-            for rows, piece in zip(shares, comm.alltoall(np.split(part, cuts)), strict=True):
-                array[rows] = piece
-            continue
-        for rank, rows in enumerate(shares):
-            piece = part if rank == comm.rank else np.empty((len(rows), *part.shape[1:]), part.dtype)
-            comm.Bcast(piece, rank)
-            array[rows] = piece
-    return Basis(whole[0], whole[1], whole[2], traces)
+        return basis
+
+    def hand_back(part: Array) -> Array:
+        """Rows for this rank's boxes -> rows for its cells. A rank with the whole mesh needs them all."""
+        outgoing = np.split(part, cuts) if grid.comm.size > 1 else [part] * comm.size
+        whole = np.empty((len(grid.numbers), *part.shape[1:]), part.dtype)
+        whole[shares[comm.rank]] = outgoing[comm.rank]
+        for distance in range(1, comm.size):
+            to, source = (comm.rank + distance) % comm.size, (comm.rank - distance) % comm.size
+            piece = np.empty((len(shares[source]), *part.shape[1:]), part.dtype)
+            comm.Sendrecv(outgoing[to], to, recvbuf=piece, source=source, recvtag=0)
+            whole[shares[source]] = piece
+        return whole
+
+    return basis.remapped(hand_back)
 
 
-def _median(grid: Grid, values: Array) -> float:
-    return float(np.median(grid.gather(values)))
+class _Share:
+    """One rank's coarse cells. Only small matrices on their edges pass between the ranks."""
 
+    def __init__(self, patch: Patch, comm: MPI.Comm) -> None:
+        """`patch` holds whole boxes."""
+        self._patch, self._comm = patch, comm
+        rows = {int(patch.numbers[part[0]]): part for part in coarse_cells(patch)}
+        problems = {key: LocalProblem(patch[part]) for key, part in rows.items()}
+        rims = {k: np.column_stack([p.on_rim(p.patch.facets), p.on_rim(p.patch.sides)]) for k, p in problems.items()}
+        rims = self._pool(rims)
+        keys = sorted(rims)
+        self._edges = coarse_edges([rims[key] for key in keys])
+        self._around: list[list[tuple[int, int, Array]]] = [[] for _ in keys]  # edge, which half, places in the rim
+        for edge, halves in enumerate(self._edges):
+            for half, (cell, places) in enumerate(halves):
+                self._around[cell].append((edge, half, places))
+        self._mine = {cell: (rows[key], problems[key]) for cell, key in enumerate(keys) if key in rows}
+        self._snapshots: dict[int, tuple[Array, Array]] = {}
 
-def _pool(comm: MPI.Comm, found: dict[Any, Any]) -> dict[Any, Any]:
-    return {key: value for part in comm.allgather(found) for key, value in part.items()} if comm.size > 1 else found
+    def _pool(self, found: dict[Any, Any]) -> dict[Any, Any]:
+        if self._comm.size > 1:
+            for part in self._comm.allgather(found):
+                found |= part
+        return found
 
+    def _forms(self, balance: float) -> dict[tuple[int, int], Array]:
+        """For each half of an edge, the diagonal of the form on the edge, above the form inside the coarse cell."""
+        forms = {}
+        with together(self._comm):
+            for cell, (_, problem) in self._mine.items():
+                local = problem.patch
+                check_limit("snapshot values in a coarse cell", local.facets.size * len(problem.rim))
+                flows, _ = self._snapshots[cell] = problem.extend(np.eye(len(problem.rim)))
+                inside = problem.energy(flows, flows) + balance / local.volumes.sum()
+                on_edge = problem.on_rim(local.resistivities[:, :1] / local.areas)
+                for edge, half, places in self._around[cell]:
+                    forms[edge, half] = np.vstack([on_edge[places], inside[places[:, None], places]])
+        return forms
 
-def _solve_share(
-    patch: Patch, comm: MPI.Comm, count: int, balance: float, cell_count: int
-) -> tuple[tuple[Array, Array, Array], Array]:
-    """The fine arrays of `Basis` for the rows of `patch`, which holds whole boxes, and all the traces."""
-    rows = {int(patch.numbers[part[0]]): part for part in coarse_cells(patch)}
-    problems = {key: LocalProblem(patch[part]) for key, part in rows.items()}
-    rims = _pool(
-        comm,
-        {k: np.column_stack([p.on_rim(p.patch.facets), p.on_rim(p.patch.sides)]) for k, p in problems.items()},
-    )
-    keys = sorted(rims)
-    edges = coarse_edges([rims[key] for key in keys])
-    around: list[list[tuple[int, int, Array]]] = [[] for _ in keys]  # (edge, which half, places in the rim)
-    for edge, halves in enumerate(edges):
-        for half, (cell, places) in enumerate(halves):
-            around[cell].append((edge, half, places))
-    mine = {cell: problems[key] for cell, key in enumerate(keys) if key in problems}
+    def _functions(self, count: int, balance: float) -> dict[int, tuple[Array, bool]]:
+        """Each edge's flows, and whether it has a value condition. The rank with its first half finds them."""
+        forms, functions = self._forms(balance), {}
+        foreign = [edge for edge, half in forms if half == 1 and self._edges[edge][0][0] not in self._mine]
+        forms |= self._pool({(edge, 1): forms[edge, 1] for edge in foreign})
+        for cell, (_, problem) in self._mine.items():
+            fixed, outflows = problem.on_rim(problem.patch.fixed), problem.on_rim(problem.patch.outflows)
+            for edge, half, places in self._around[cell]:
+                if half == 0 and (len(self._edges[edge]) == 2 or fixed[places[0]]):
+                    pencil = forms[edge, 0] + forms.get((edge, 1), 0.0)
+                    functions[edge] = edge_functions(pencil[0], pencil[1:], count), bool(fixed[places[0]])
+                elif half == 0:
+                    functions[edge] = prescribed_functions(outflows[places]), False
+        return self._pool(functions)
 
-    snapshots, forms = {}, {}
-    with together(comm):
-        for cell, problem in mine.items():
-            local = problem.patch
-            check_limit("snapshot values in a coarse cell", local.facets.size * len(problem.rim))
-            snapshots[cell] = problem.extend(np.eye(len(problem.rim)))
-            inside = problem.energy(snapshots[cell][0], snapshots[cell][0]) + balance / local.volumes.sum()
-            on_edge = problem.on_rim(local.resistivities[:, :1] / local.areas)
-            for edge, half, places in around[cell]:
-                forms[edge, half] = on_edge[places], inside[places[:, None], places]
-    forms = _pool(comm, forms)
-
-    functions = {}
-    for cell, problem in mine.items():
-        fixed, outflows = problem.on_rim(problem.patch.fixed), problem.on_rim(problem.patch.outflows)
-        for edge, half, places in around[cell]:
-            if half == 1:
-                continue
-            if len(edges[edge]) == 2:
-                pencil = [a + b for a, b in zip(forms[edge, 0], forms[edge, 1], strict=True)]
-                functions[edge] = edge_functions(pencil[0], pencil[1], count), False
-            elif fixed[places[0]]:
-                functions[edge] = edge_functions(forms[edge, 0][0], forms[edge, 0][1], count), True
-            else:
-                functions[edge] = prescribed_functions(outflows[places]), False
-    functions = _pool(comm, functions)
-
-    sizes = np.array([functions[edge][0].shape[1] for edge in range(len(edges))])
-    free = sizes * [not functions[edge][1] for edge in range(len(edges))]
-    starts = np.cumsum(free) - free
-    learnt = count if patch.resistivities.shape[1] > 1 else 0
-    width = max(1, *(sum(sizes[edge] for edge, _, _ in sides) + learnt for sides in around))
-    check_limit("basis values (cells times modes)", cell_count * patch.facets.shape[1] * width)
-    traces = np.full((len(keys), width), -2)
-    owners = np.zeros(len(patch.numbers), dtype=int)
-    flows, pressures = np.zeros((*patch.facets.shape, width)), np.zeros((len(owners), width))
-    for cell, problem in mine.items():
-        rim_flows, used = np.zeros((len(problem.rim), width)), 0
-        for edge, _, places in around[cell]:
-            columns = slice(used, used := used + sizes[edge])
-            rim_flows[places, columns] = functions[edge][0]
-            traces[cell, columns] = -1 if functions[edge][1] else starts[edge] + np.arange(sizes[edge])
-        on_facets, in_cells = snapshots.pop(cell)
-        own = (on_facets.reshape(-1, len(rim_flows)) @ rim_flows).reshape(*on_facets.shape[:2], width)
-        extra = problem.learn(rim_flows[:, :used], own[..., :used], learnt)
-        own[..., used : used + extra.shape[-1]] = extra
-        traces[cell, used : used + extra.shape[-1]] = -1
-        part = rows[keys[cell]]
-        owners[part], flows[part], pressures[part] = cell, own, in_cells @ rim_flows
-    comm.Allreduce(MPI.IN_PLACE, traces, MPI.MAX)
-    return (owners, flows, pressures), traces
+    def basis(self, count: int, balance: float, cell_count: int) -> Basis:
+        """Its fine arrays have the rows of the patch."""
+        patch, functions = self._patch, self._functions(count, balance)
+        sizes = [functions[edge][0].shape[1] for edge in range(len(self._edges))]
+        starts = np.cumsum([0, *(0 if functions[edge][1] else size for edge, size in enumerate(sizes))])
+        learnt = count if patch.resistivities.shape[1] > 1 else 0
+        width = max(1, *(sum(sizes[edge] for edge, _, _ in sides) + learnt for sides in self._around))
+        check_limit("basis values (cells times modes)", cell_count * patch.facets.shape[1] * width)
+        traces, owners = np.full((len(self._around), width), -2), np.zeros(len(patch.numbers), dtype=int)
+        flows, pressures = np.empty((*patch.facets.shape, width)), np.empty((len(owners), width))
+        for cell, (rows, problem) in self._mine.items():
+            rim_flows, used = np.zeros((len(problem.rim), width)), 0
+            for edge, _, places in self._around[cell]:
+                columns = slice(used, used := used + sizes[edge])
+                rim_flows[places, columns] = functions[edge][0]
+                traces[cell, columns] = -1 if functions[edge][1] else starts[edge] + np.arange(sizes[edge])
+            on_facets, in_cells = self._snapshots.pop(cell)
+            own = (on_facets.reshape(-1, len(rim_flows)) @ rim_flows).reshape(*on_facets.shape[:2], width)
+            extra = problem.learn(rim_flows[:, :used], own[..., :used], learnt)
+            own[..., used : used + extra.shape[-1]] = extra
+            traces[cell, used : used + extra.shape[-1]] = -1
+            owners[rows], flows[rows], pressures[rows] = cell, own, in_cells @ rim_flows
+        self._comm.Allreduce(MPI.IN_PLACE, traces, MPI.MAX)
+        return Basis(owners, flows, pressures, traces)

@@ -200,7 +200,7 @@ class Inversion:
             failed[0] = (evaluator.failures - failures) / (evaluator.counts.total() - count)
             return draws, estimate
 
-        lattice = default_lattice(grid, 16 if grid.dimension == 2 else 8)
+        lattice = default_lattice(grid, 16 if grid.dimension == 2 else None)
         target, reason = choose_model(fine, landscape, self.reduction, coarse, grid.cell_count, lattice, rng)
         run = sample_and_check(target, fine, reason, self.reduction, draw, rng)
         return conclude(
