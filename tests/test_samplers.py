@@ -47,6 +47,8 @@ ONE_MODE = [toys.gaussian, toys.shifted, toys.sparse, toys.hierarchical, toys.un
         *(("pcn", toy) for toy in ONE_MODE),
         *(("implicit", toy) for toy in (toys.gaussian, toys.sparse, toys.hierarchical)),
         ("lmap", toys.gaussian),
+        ("auto", toys.sheet),
+        ("auto", toys.loop),
     ],
 )
 def test_every_sampler_finds_a_known_posterior_and_its_evidence(method, toy):

@@ -103,3 +103,21 @@ def two_modes():
 def ridge():
     toy = target(lambda p: p[:, 1:] - 2 * (p[:, :1] - 0.45) ** 2, SQUARE, [0.2], 0.004)
     return toy, quadrature(toy, lambda p: 0, [(0, 1)] * 2, 1500)
+
+
+def sheet():
+    """Only the sum of three lognormal unknowns is measured, and closely: a thin, curved sheet with long arms."""
+    laws = [stats.lognorm(1.0, scale=median) for median in (0.1, 0.3, 1.0)]
+    priors = {name: fi.LogNormal(law.median(), 1.0) for name, law in zip("abc", laws, strict=True)}
+    a, b = np.array(np.meshgrid(*[(np.arange(1000) + 0.5) * 0.0015] * 2)).reshape(2, -1)
+    p = np.column_stack([a, b, 1.5 - a - b])
+    density = np.prod([law.pdf(column) for law, column in zip(laws, p.T, strict=True)], axis=0)
+    mean = density @ p / density.sum()
+    truth = mean, np.sqrt(density @ (p - mean) ** 2 / density.sum()), np.log(density.sum() * 0.0015**2)
+    return target(lambda p: p.sum(axis=1, keepdims=True), priors, [1.5], 0.004), truth
+
+
+def loop():
+    """A ridge that turns back on both axes."""
+    toy = target(lambda p: ((p - 0.55) ** 2).sum(axis=1, keepdims=True), SQUARE, [0.16], 0.003)
+    return toy, quadrature(toy, lambda p: 0, [(0, 1)] * 2, 1500)

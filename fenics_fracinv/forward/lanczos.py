@@ -37,10 +37,11 @@ class Modes:
         np.divide(distance[:, None], result[:, 1:], out=result[:, 1:])
         return result
 
-    def slopes(self, distance: Array) -> Array:
-        """The derivative of `functions` by d."""
-        slopes = 1 / (1 + distance[:, None] * self.thetas[:, None]) ** 2
-        return np.concatenate([np.zeros_like(distance)[:, None], slopes], axis=1)
+    def slopes(self, functions: Array) -> Array:
+        """The derivative of those `functions` by d."""
+        slopes = 1 - np.append(0.0, self.thetas)[:, None] * functions
+        slopes[:, 0] = 0
+        return np.square(slopes, out=slopes)
 
 
 class Lanczos:

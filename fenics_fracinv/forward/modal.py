@@ -133,15 +133,15 @@ class ModalModel:
                 moves = np.concatenate([by_terms / factor[:, None], by_scalars], axis=1)
             for index, pattern in self.experiment.active(span):
                 part = np.full((*result.shape[:2], len(span.rows)), np.nan)
-                for members, shift, modes, functions in self._reduce(span, index, symbol, centres):
-                    stack = functions[:, None]
+                for members, _, modes, functions in self._reduce(span, index, symbol, centres):
+                    stack = narrow = _narrowed(functions, modes.residues)[:, None]
                     if derive:
-                        slopes = moves[members, :, None] * modes.slopes(symbol[members] - shift)[:, None]
-                        stack = np.concatenate([stack, slopes], axis=1)
+                        slopes = _narrowed(modes.slopes(functions), modes.residues)
+                        stack = np.concatenate([stack, moves[members, :, None] * slopes[:, None]], axis=1)
                     if pattern.kind == "initial":
                         stack = stack * z[members, None, None]
                         if derive:
-                            stack[:, 1:-2] += by_terms[members, :, None] * functions[:, None]
+                            stack[:, 1:-2] += by_terms[members, :, None] * narrow
                     part[members] = _observe(span, index, stack, modes.residues)
                 if scaled:
                     power = self.system.sensors.is_flux[span.sensors] - float(pattern.kind != "value")
@@ -186,12 +186,17 @@ class ModalModel:
         return State(values, flows)
 
 
+def _narrowed(functions: Array, residues: Array) -> Array:
+    """With fewer sensors than modes, all later work is cheaper on the sensors: (..., modes or sensors, nodes)."""
+    count, sensors = residues.shape
+    return (residues.T @ functions.view(float)).view(complex) if sensors < count else functions
+
+
 def _observe(span: Span, index: int, functions: Array, residues: Array) -> Array:
-    """(..., modes, nodes) -> (..., rows), contracting in whichever order is cheapest."""
+    """What `_narrowed` gave -> (..., rows)."""
     count, sensors = residues.shape
     if sensors < count:
-        readings = (residues.T @ functions.view(float)).view(complex)
-        return span.window.invert(readings, index)[..., span.sensors, span.slots]
+        return span.window.invert(functions, index)[..., span.sensors, span.slots]
     responses = span.window.invert(functions, index)
     if sensors * responses.shape[-1] > 8 * len(span.rows):
         return np.einsum("...mr,mr->...r", responses[..., span.slots], residues[:, span.sensors])

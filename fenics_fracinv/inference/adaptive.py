@@ -5,12 +5,14 @@ from scipy.special import logsumexp
 
 from ..arrays import Array
 from . import evidence
-from .diagnostics import normalised, weight_ess
+from .diagnostics import normalised, resample, weight_ess
 from .draws import Draws
+from .growth import local_fits, scouts, umbrella
 from .mixture import Mixture
 from .target import Target
 
 _LEAST_EFFICIENCY = 0.05  # ESS per draw; below it the weights count as collapsed
+_HEAVIEST = 15.0  # times the mean weight; a heavier draw may mark the edge of mass that the proposal lacks
 
 
 def _weigh(target: Target, proposal: Mixture, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -22,17 +24,57 @@ def _weigh(target: Target, proposal: Mixture, count: int, rng: np.random.Generat
     return points, values - proposal.log_density(points)
 
 
-def _grown(target: Target, proposal: Mixture, points: Array, weights: Array) -> Mixture:
-    """Add local fits at the heaviest draws, which mark mass that the proposal covers too thinly."""
-    heaviest = np.argsort(-weights)[:4]
-    heaviest = heaviest[weights[heaviest] * len(weights) > 10]
-    if not len(heaviest):
-        return proposal
-    local = target.quadratic(points[heaviest])
-    limit = np.diag(4 / np.var(points[weights > np.median(weights) / 2], axis=0).clip(1e-18))
-    precisions = local.precision + limit
-    centres = points[heaviest] + np.linalg.solve(precisions, local.gradient[..., None])[..., 0] / 2
-    return proposal.joined(Mixture(np.full(len(heaviest), 1 / len(heaviest)), centres, precisions), 0.1)
+class _Refitter:
+    """Makes each proposal from all the draws so far, weighted as if they came from all the proposals together."""
+
+    def __init__(self, target: Target, rng: np.random.Generator) -> None:
+        self._target, self._rng = target, rng
+        self._proposals: list[tuple[int, Mixture]] = []
+        self._points, self._values = np.zeros((0, target.prior.size)), np.zeros(0)
+        self._scouts: tuple[Array, Array] | None = None
+
+    def unreached(self, proposal: Mixture, points: Array, log_weights: Array, heaviest: float) -> Array:
+        """The draws, then the scouts, whose weight is over `heaviest` times the mean; each heaviest first."""
+        target, limit = self._target, logsumexp(log_weights) + np.log(heaviest / len(points))
+        most = 8 if target.model.cheap else 4
+        found = [points[np.argsort(-log_weights)[: min(most, np.sum(log_weights > limit))]]]
+        gaussian = len(proposal.shares) == 1 and not len(found[0])
+        if self._scouts is None and len(target.prior.scalars) > 2 and not gaussian:
+            typical = points[resample(normalised(log_weights), 100, self._rng)]
+            self._scouts = scouts(target, float(np.median(target.log_posterior(typical))), self._rng)
+        if self._scouts is not None and len(self._scouts[0]):
+            places, values = self._scouts
+            weights = values - proposal.log_density(places)
+            found.append(places[np.argsort(-weights)[: min(3 * most, np.sum(weights > limit))]])
+        return np.vstack(found)
+
+    def next(self, proposal: Mixture, points: Array, log_weights: Array) -> Mixture:
+        self._proposals.append((len(points), proposal))
+        self._points = np.vstack([self._points, points])
+        self._values = np.append(self._values, log_weights + proposal.log_density(points))
+        drawn_from = logsumexp([np.log(n) + old.log_density(self._points) for n, old in self._proposals], axis=0)
+        weights = normalised(self._values - drawn_from)
+        weights = np.minimum(weights, np.sort(weights)[-int(np.sqrt(len(weights)))] or 1.0)
+        broad, places = umbrella(self._points, weights), self.unreached(proposal, points, log_weights, 10.0)
+        proposal = proposal.refitted(self._points, weights)
+        if len(places):
+            variances = np.diag(np.linalg.inv(broad.precisions[0]))
+            proposal = proposal.joined(local_fits(self._target, places, variances, self._rng), 0.15)
+        return proposal.joined(broad, 0.05) if len(proposal.shares) > 1 else proposal
+
+
+def _extended(
+    target: Target, proposal: Mixture, pilot: tuple[Array, Array], least: tuple[float, int], rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draw on until the ESS and the count are `least`, unless the weights collapse or the budget ends."""
+    (points, log_weights), (least_ess, least_count), evaluator = pilot, least, target.evaluator
+    while (ess := weight_ess(log_weights)) < least_ess or len(points) < least_count:
+        if ess < _LEAST_EFFICIENCY * len(points) or evaluator.left <= 0:
+            break
+        more = max(least_count - len(points), len(points) * (1.02 * least_ess / ess - 1), 64)
+        extra = _weigh(target, proposal, int(min(more, evaluator.left)), rng)
+        points, log_weights = np.vstack([points, extra[0]]), np.append(log_weights, extra[1])
+    return points, log_weights
 
 
 def adaptive_implicit(
@@ -42,33 +84,21 @@ def adaptive_implicit(
 
     Only draws from one fixed proposal are returned, so their weights are plain importance weights.
     """
-    evaluator, cheap = target.evaluator, target.model.cheap
-    pilot, rounds = (4096, 8) if cheap else (512, 5)
-    proposals, pool, values = [], np.zeros((0, target.prior.size)), np.zeros(0)
+    evaluator, cheap, refitter = target.evaluator, target.model.cheap, _Refitter(target, rng)
+    pilot, rounds = (4096, 10) if cheap else (512, 5)
     for attempt in range(rounds):
         points, log_weights = _weigh(target, proposal, int(np.clip(evaluator.left, 64, pilot)), rng)
-        pilot_efficiency = weight_ess(log_weights) / len(points)
-        if pilot_efficiency >= max(0.6 - 0.55 * attempt / (rounds - 2), _LEAST_EFFICIENCY):
-            while (ess := weight_ess(log_weights)) < least_ess or len(points) < least_count:
-                if ess < _LEAST_EFFICIENCY * len(points) or evaluator.left <= 0:
-                    break
-                more = max(least_count - len(points), len(points) * (1.02 * least_ess / ess - 1), 64)
-                extra = _weigh(target, proposal, int(min(more, evaluator.left)), rng)
-                points, log_weights = np.vstack([points, extra[0]]), np.append(log_weights, extra[1])
-        draws = Draws("mixture", points, log_weights, evidence=evidence.from_weights(log_weights))
-        draws.details.update(components=len(proposal.shares), refits=attempt)
-        good = draws.ess >= least_ess and len(points) >= least_count and not draws.heavy_tailed
-        hopeless = not draws.ess or (attempt >= 2 and not cheap and pilot_efficiency < _LEAST_EFFICIENCY / 2)
+        efficiency = weight_ess(log_weights) / len(points)
+        lateness = attempt / (rounds - 2)  # early rounds are choosy, since a refit is cheaper than many more draws
+        good = efficiency >= max(0.6 - 0.55 * lateness, _LEAST_EFFICIENCY)
+        good = good and not len(refitter.unreached(proposal, points, log_weights, _HEAVIEST * (1 + 4 * lateness)))
+        if good:
+            points, log_weights = _extended(target, proposal, (points, log_weights), (least_ess, least_count), rng)
+        details = {"components": len(proposal.shares), "refits": attempt}
+        draws = Draws("mixture", points, log_weights, evidence=evidence.from_weights(log_weights), details=details)
+        good = good and draws.ess >= least_ess and len(points) >= least_count and not draws.heavy_tailed
+        hopeless = not efficiency or (attempt >= 2 and not cheap and efficiency < _LEAST_EFFICIENCY / 2)
         if good or hopeless or evaluator.left <= 0 or attempt == rounds - 1:
             break
-
-        proposals.append((len(points), proposal))
-        pool, values = (
-            np.vstack([pool, points]),
-            np.append(values, log_weights + proposal.log_density(points)),
-        )
-        drawn_from = logsumexp([np.log(count) + old.log_density(pool) for count, old in proposals], axis=0)
-        weights = normalised(values - drawn_from)
-        clipped = np.minimum(weights, np.sort(weights)[-int(np.sqrt(len(weights)))] or 1.0)
-        proposal = _grown(target, proposal, points, normalised(log_weights)).refitted(pool, clipped)
+        proposal = refitter.next(proposal, points, log_weights)
     return draws, proposal, good

@@ -9,7 +9,6 @@ from ..arrays import Array
 from .mixture import square_root
 
 _ACCEPTANCE = 0.7
-_MOST_STEPS = 64
 _DIVERGED = 300.0  # error in the energy
 
 type Density = Callable[[Array], tuple[Array, Array]]
@@ -30,6 +29,7 @@ class Population:
 class Hamiltonian:
     def __init__(self, size: int) -> None:
         self._step, self._spread, self._duration = 0.6 / size**0.25, np.eye(size), np.pi / 2
+        self.most_steps = 64
 
     def adapt(self, precisions: Array, seen: Array, groups: Array) -> None:
         """Set the metric from some local `precisions`, and from the points `seen` in each mode.
@@ -48,7 +48,7 @@ class Hamiltonian:
 
     @property
     def steps(self) -> int:
-        return int(np.clip(np.ceil(self._duration / self._step), 1, _MOST_STEPS))
+        return int(np.clip(np.ceil(self._duration / self._step), 1, self.most_steps))
 
     def move(self, density: Density, state: Population, rng: np.random.Generator, *, tune: bool) -> float:
         """One trajectory for each point, in place. Returns the share that was accepted."""

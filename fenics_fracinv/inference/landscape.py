@@ -46,7 +46,7 @@ def latin_hypercube(count: int, size: int, rng: np.random.Generator) -> Array:
 def _starts(target: Target, rng: np.random.Generator) -> Array:
     """The prior's median, draws spread over the prior, and for a cheap model the best of many more."""
     size, scalars = target.prior.size, len(target.prior.scalars)
-    count = min(16 + 8 * scalars, 96) if target.model.cheap else 16 if scalars else 8
+    count = min(16 * scalars, 128) if target.model.cheap else 16 if scalars else 8
     starts = target.prior.coefficients(np.vstack([np.zeros(size), latin_hypercube(count - 1, size, rng)]))
     if not target.model.cheap:
         return starts
@@ -54,11 +54,15 @@ def _starts(target: Target, rng: np.random.Generator) -> Array:
     return np.vstack([starts, many[np.argsort(-target.smooth(many))[:16]]])
 
 
-def _shadowed(points: Array, local: Quadratic, reach: float) -> Array:
-    """Which points lie within `reach` standard deviations of a better one."""
-    distances = Mixture(local.value, points, local.precision).distances(points)
+def _shadowed(points: Array, local: Quadratic, reach: float, *, settled: bool = False) -> Array:
+    """Which points lie within `reach` standard deviations of a better one, if `settled` one near its summit."""
+    fits = Mixture(local.value, points, local.precision)
     rank = np.argsort(np.argsort(-local.value, kind="stable"))
-    return ((distances < reach**2) & (rank < rank[:, None])).any(axis=1) | ~np.isfinite(local.value)
+    near = (fits.distances(points) < reach**2) & (rank < rank[:, None])
+    if settled:
+        steps = np.linalg.pinv(local.precision, hermitian=True) @ local.gradient[..., None]
+        near &= np.einsum("bd,bd->b", steps[..., 0], local.gradient) < 1
+    return near.any(axis=1) | ~np.isfinite(local.value)
 
 
 def find_modes(target: Target, starts: Array) -> list[_Fit]:
@@ -66,7 +70,7 @@ def find_modes(target: Target, starts: Array) -> list[_Fit]:
 
     def stop(points: Array, local: Quadratic) -> Array:
         local.value[merged] = -np.inf  # a start that has joined a better one is no mode, wherever that one goes
-        merged[:] = _shadowed(points, local, 1.0)
+        merged[:] = _shadowed(points, local, 1.0, settled=True)
         return merged | (target.evaluator.left <= 0)
 
     iterations = 100 if target.model.cheap else 30
@@ -91,34 +95,46 @@ def _ridge_axis(target: Target, centre: Array, precision: Array) -> int | None:
     return int(axes[np.argmax(deviations * bent)]) if bent.any() else None
 
 
-def _walk(target: Target, centre: Array, precision: Array, axis: int, top: float) -> list[_Fit]:
-    """Step both ways along one axis, climbing back onto the ridge in all the others, with a fit at each stop."""
-    others, fits = np.arange(len(centre)) != axis, []
-    across = np.ix_(others, others)
-    for direction in (1, -1):
-        point, local, slope = centre, precision, 0.0
-        for count in range(_RIDGE_STEPS):
-            tangent = np.ones(len(centre))
-            tangent[others] = -np.linalg.solve(local[across], local[others, axis])
-            curvature = max(float(tangent @ local @ tangent), 1.0)
-            steps = direction * np.append(0.0, 0.5 ** np.arange(7)) / np.sqrt(curvature)
-            values = target.smooth(point + steps[:, None] * tangent)
-            if not np.isfinite(values[0]):
-                break
-            straight = np.abs(values[0] + slope * steps - curvature * steps**2 / 2 - values)[1:] <= _BEND
-            step = steps[1:][np.argmax(straight)] if straight.any() else steps[-1]
-            if count or direction == 1:
-                narrowed = local + np.diag(~others / (0.7 * step) ** 2)
-                mass = values[0] + np.log(abs(step) / np.sqrt(2 * np.pi)) - np.linalg.slogdet(local[across])[1] / 2
-                fits.append((mass, point, narrowed))
-            if values[0] < top - _RIDGE_DEPTH or target.evaluator.left <= 0:
-                break
-            point = point + step * tangent
-            there = target.quadratic(point[None])
-            local, gradient = there.precision[0], there.gradient[0]
-            climb = np.linalg.solve(local[across], gradient[others])
-            point[others] += climb
-            slope = gradient[axis] - local[axis, others] @ climb
+def _tangent(precision: Array, axis: int) -> Array:
+    """How the best values of the other unknowns move with this one."""
+    others, tangent = np.arange(len(precision)) != axis, np.ones(len(precision))
+    tangent[others] = -np.linalg.lstsq(precision[np.ix_(others, others)], precision[others, axis])[0]
+    return tangent
+
+
+def _covered(point: Array, fits: list[_Fit], reach: float) -> bool:
+    return any((point - centre) @ precision @ (point - centre) < reach**2 for _, centre, precision in fits)
+
+
+def _walk(
+    target: Target, point: Array, local: Array, axis: int, sign: float, floor: float, known: list[_Fit]
+) -> list[_Fit]:
+    """Step along an axis and climb back onto the ridge in the others, with a fit at each stop.
+
+    The axis is chosen anew at each stop, since a ridge may turn back on any one of them.
+    """
+    fits: list[_Fit] = []
+    scalars, gradient = np.array(list(target.prior.scalars)), np.zeros(len(point))
+    for _ in range(_RIDGE_STEPS):
+        heading = sign * _tangent(local, axis)
+        axis = scalars[np.abs(heading[scalars]).argmax()]
+        sign, others, tangent = np.sign(heading[axis]), np.arange(len(point)) != axis, _tangent(local, axis)
+        curvature = max(float(tangent @ local @ tangent), 1.0)
+        steps = sign * np.append(0.0, 0.5 ** np.arange(8)) / np.sqrt(curvature)
+        values = target.smooth(point + steps[:, None] * tangent)
+        if not np.isfinite(values[0]):
+            break
+        straight = np.abs(values[0] + gradient @ tangent * steps - curvature * steps**2 / 2 - values)[1:] <= _BEND
+        step, across = steps[1:][np.argmax(straight)] if straight.any() else steps[-1], np.ix_(others, others)
+        mass = values[0] + np.log(abs(step) / np.sqrt(2 * np.pi)) - np.linalg.slogdet(local[across])[1] / 2
+        fits.append((mass, point, local + np.diag(~others / (0.7 * step) ** 2)))
+        point = point + step * tangent
+        if values[0] < floor or target.evaluator.left <= 0 or _covered(point, known + fits[:-4], 0.7):
+            break
+        there = target.quadratic(point[None])
+        local, climb = there.precision[0], np.zeros(len(point))
+        climb[others] = np.linalg.lstsq(local[across], there.gradient[0, others])[0]
+        point, gradient = point + climb, there.gradient[0] - local @ climb
     return fits
 
 
@@ -130,9 +146,13 @@ def survey(target: Target, rng: np.random.Generator, mirrors: list[Array] | None
     heights = target.smooth(modes.centres)
     fits: list[_Fit] = []
     for height, centre, precision in zip(heights, modes.centres, modes.precisions, strict=True):
-        if any((centre - c) @ p @ (centre - c) < 9 for _, c, p in fits):
+        if _covered(centre, fits, 3.0):
             continue
         axis = _ridge_axis(target, centre, precision) if len(fits) < 3 * _RIDGE_STEPS else None
-        chain = [] if axis is None else _walk(target, centre, precision, axis, heights.max())
-        fits += chain or [_fit(height, centre, precision)]
+        if axis is None:
+            fits.append(_fit(height, centre, precision))
+            continue
+        floor = heights.max() - _RIDGE_DEPTH
+        onward = _walk(target, centre, precision, axis, 1, floor, fits)
+        fits += onward + _walk(target, centre, precision, axis, -1, floor, fits + onward[4:])[1:]
     return Landscape(modes, _mixture(fits))

@@ -50,7 +50,7 @@ def _temper(
     target: Target, proposal: Mixture, modes: Mixture, move: Hamiltonian, rng: np.random.Generator
 ) -> tuple[Array, float, int]:
     """The particles, the power that was reached, and the number of stages."""
-    count = 2048 if target.model.cheap else 128
+    count = 1024 if target.model.cheap else 128
     points, power, stages = proposal.draw(count, rng), 0.0, 0
     while power < 1 and stages < _MOST_STAGES and target.evaluator.left > 0:
         log_ratio = target.log_posterior(points) - proposal.log_density(points)
@@ -59,10 +59,13 @@ def _temper(
         rise = _increment(log_ratio, 1 - power)
         power, stages = 1.0 if rise == 1 - power else power + rise, stages + 1
         points = points[resample(normalised(rise * log_ratio), count, rng)]
+        if power == 1:
+            break  # the chains' warm-up moves them
         density = partial(_tempered, target, proposal, power)
         state, moved = Population(points, *density(points)), 0.0
         _adapt(move, target, proposal, modes, power, points)
-        for _ in range(10):
+        move.most_steps = 6 if target.model.cheap else 32  # many particles need not each go far
+        for _ in range(4):
             moved += move.move(density, state, rng, tune=True)
             if moved >= (2 if target.model.cheap else 0.5) or target.evaluator.left <= 0:
                 break
@@ -90,7 +93,9 @@ class _Chains:
             fresh = proposal.draw(len(state.points), rng)
             trial = Population(fresh, *target.gradient(fresh))
             gain = trial.values - proposal.log_density(fresh) - state.values + proposal.log_density(state.points)
-            state.take(gain > -rng.exponential(size=len(fresh)), trial)
+            state.take(jumped := gain > -rng.exponential(size=len(fresh)), trial)
+            if tune:  # where jumps cross the posterior, trajectories need only free a chain from a corner
+                self._move.most_steps = int(np.clip(1.5 / (jumped.mean() + 1e-3), 4, 64))
             points.append(state.points.copy())
             values.append(state.values.copy())
         self.points = np.hstack([self.points, np.stack(points, axis=1)])

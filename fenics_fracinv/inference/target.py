@@ -66,7 +66,7 @@ class Target:
 
         return _or_impossible(self.evaluator.run(self.model, "solves", job, c)[:, 0])
 
-    def _likelihood_quadratic(self, c: Array) -> Quadratic:
+    def likelihood_quadratic(self, c: Array) -> Quadratic:
         def job(chunk: Array) -> Array:
             parameters, slopes = self.prior.physical(chunk), self.prior.physical_slopes(chunk)
             predicted, jacobian = self.model.jacobian(parameters)
@@ -110,7 +110,7 @@ class Target:
 
     def quadratic(self, c: Array, smoothing: float = SMOOTHING) -> Quadratic:
         """The local model of `smooth`."""
-        local, weights = self._likelihood_quadratic(c), self.prior.precision(c, smoothing)
+        local, weights = self.likelihood_quadratic(c), self.prior.precision(c, smoothing)
         return Quadratic(
             local.value - self.prior.penalty(c, smoothing),
             local.gradient - weights * c,

@@ -55,6 +55,7 @@ def time_step(
     pull = (shifted.quadratic(best[None]).gradient - here.gradient)[0]
     covariance = np.linalg.inv(here.precision[0])
     shifts = np.abs(covariance @ pull) / np.sqrt(np.abs(np.diag(covariance)))
+    shifts[fine.prior.columns.get("noise", [])] = 0  # it would only soak up the error
     if not shifts.max() > _LARGEST_SHIFT:
         return []
     name = next(name for name, columns in fine.prior.columns.items() if shifts.argmax() in columns)

@@ -157,7 +157,7 @@ class Inversion:
         return np.nan_to_num(np.append(predicted[:: len(predicted) // 100 + 1], predicted.mean()))
 
     def _budget(self) -> int:
-        usual = 5_000_000 if self._model.cheap else int(np.clip(2e9 / self.discrete.grid.cell_count, 10_000, 400_000))
+        usual = 1_000_000 if self._model.cheap else int(np.clip(2e9 / self.discrete.grid.cell_count, 10_000, 400_000))
         return self.settings.budget or max(usual, 4 * self.settings.count)
 
     def run(self, checkpoint: PathLike | None, shown: bool, comm: MPI.Comm) -> Posterior:
