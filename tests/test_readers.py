@@ -103,6 +103,7 @@ def test_a_faulty_table_is_refused_with_its_cause(tmp_path, content, cause):
         "# time (min), drawdown (m)\r\n0.5\t0.04\r\n2\t0.125\r\n",
         "Well 3\ntime;drawdown\n0,5;0,04\n\n2;0,125",
         "0,5 0,04\n2 0,125\n",
+        "t,h,note\n0.5,0.04,pump on\n2,0.125,\n",
         "0.5, 0.04\n2, 0.125\n",
         "drawdown,time\n0.04,0.5\n0.125,2\n",
     ],
@@ -112,7 +113,18 @@ def test_a_series_takes_its_place_and_scales(tmp_path, content):
     assert np.column_stack([data.t, data.points, data.values]).tolist() == [[30, 30, -0.04], [120, 30, -0.125]]
 
 
-@pytest.mark.parametrize("content", ["0.5\n2 0.1\n", "0.5 NaN\n2 0.1\n", "0.5 0.1\n2\n", "1,\n2,3\n", "1 2\n3 4 5"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "0.5\n2 0.1\n",
+        "0.5 NaN\n2 0.1\n",
+        "0.5 0.1\n2\n",
+        "1,\n2,3\n",
+        "1 2\n3 4 5",
+        "t,h\nabout 1,2\n3,4",
+        "#DIV/0! 2\n3 4",
+    ],
+)
 def test_a_gap_in_a_series_is_reported_even_on_its_first_line(tmp_path, content):
     with pytest.raises(fi.InputError, match=r"line \d"):
         fi.read_observations(write(tmp_path, content), at=[30])

@@ -11,9 +11,9 @@ from ..errors import InputError, finite, located, whole
 from ..limits import check_limit
 from .numbers import decimal_mark, is_missing, is_number, number
 from .reservoir import is_eclipse, is_gslib, read_eclipse, read_gslib
-from .text import PathLike, decode, read_bytes
+from .text import COMMENT_MARK, PathLike, decode, read_bytes
 
-_COMMENT = re.compile(r"(#(?!N/A)|%|//|!|--(?=\s*[A-Za-z-])).*")
+_COMMENT = re.compile(rf"({COMMENT_MARK}|--(?=\s*[A-Za-z-])).*")
 
 
 def _read_npy(data: bytes) -> Array:

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from ..limits import check_limit
-from .text import PathLike, decode, read_bytes
+from .text import COMMENT_MARK, PathLike, decode, read_bytes
 
-_COMMENT = re.compile(r'[\s"]*(#(?!N/A|VALUE!|DIV/0!|REF!|NUM!|NAME\?)|%|//|!)+')
+_COMMENT = re.compile(rf'[\s"]*({COMMENT_MARK})+')
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]{0,30}[)\]])?)')  # a unit in brackets stays with its name
 _LONGEST_PREAMBLE = 500
@@ -29,6 +29,10 @@ class Table:
     """What stands before `rows`: titles, comments, perhaps a header."""
     rows: list[Row]
     """From the first row that was recognised, without comments and empty rows."""
+
+
+def is_comment(cells: list[str]) -> bool:
+    return bool(_COMMENT.match("".join(cells)))
 
 
 def _split(line: str, delimiter: str, number: int) -> list[str]:
@@ -100,7 +104,7 @@ def _sheet_table(data: bytes, starts: Callable[[list[str]], bool], sheet: str | 
     if sheet is not None and sheet not in sheets:
         raise InputError(f"has no sheet {sheet!r}, only: {', '.join(sheets)}.")
     for name, rows in sheets.items():
-        live = [index for index, (_, row) in enumerate(rows) if not _COMMENT.match("".join(row))]
+        live = [index for index, (_, row) in enumerate(rows) if not is_comment(row)]
         first = next((index for index in live[:_LONGEST_PREAMBLE] if starts(rows[index][1])), None)
         if first is not None and sheet in (None, name):
             tables[name] = Table("", rows[:first], [rows[index] for index in live if index >= first])

@@ -10,6 +10,8 @@ from ..limits import check_limit
 
 type PathLike = str | os.PathLike[str]
 
+COMMENT_MARK = r"#(?!N/A|VALUE!|DIV/0!|REF!|NUM!|NAME\?)|%|//|!"  # a spreadsheet's error value is no comment
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
