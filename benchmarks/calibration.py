@@ -70,7 +70,7 @@ def study(one: Callable[[int], Truth], count: int) -> tuple[list[str], np.ndarra
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--orders", type=int, default=400, help="truths for the orders")
-    parser.add_argument("--field", type=int, default=200, help="truths for the field")
+    parser.add_argument("--field", type=int, default=400, help="truths for the field")
     parser.add_argument("--plot", type=Path, default=Path("results/calibration.png"))
     arguments = parser.parse_args()
     studies = {"two orders": study(orders(), arguments.orders), "a diffusivity field": study(field(), arguments.field)}

@@ -5,6 +5,7 @@ from .errors import InputError
 LIMITS = {
     "cells": 50_000_000,
     "time steps": 2_000_000,
+    "stepped values (steps times cells)": 2_000_000_000,
     "terms": 32,
     "observations": 1_000_000,
     "samples": 10_000_000,

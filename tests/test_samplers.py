@@ -1,5 +1,6 @@
 """One statistical harness that every sampler must pass, and the optimisers and diagnostics behind them."""
 
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -53,7 +54,9 @@ ONE_MODE = [toys.gaussian, toys.shifted, toys.sparse, toys.hierarchical, toys.un
 )
 def test_every_sampler_finds_a_known_posterior_and_its_evidence(method, toy):
     target, truth = toy()
-    draws, against = run(target, method=method, samples=40_000 if method == "pcn" else None)
+    draws, against = run(
+        target, zlib.crc32(toy.__name__.encode()), method=method, samples=40_000 if method == "pcn" else None
+    )
     assert not against
     assert_right(target, truth, draws)
 

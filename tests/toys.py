@@ -114,7 +114,7 @@ def sheet():
     density = np.prod([law.pdf(column) for law, column in zip(laws, p.T, strict=True)], axis=0)
     mean = density @ p / density.sum()
     truth = mean, np.sqrt(density @ (p - mean) ** 2 / density.sum()), np.log(density.sum() * 0.0015**2)
-    return target(lambda p: p.sum(axis=1, keepdims=True), priors, [1.5], 0.004), truth
+    return target(lambda p: p.sum(axis=1, keepdims=True), priors, [1.5], 0.02), truth
 
 
 def loop():

@@ -1,5 +1,8 @@
 """A mesh with its Grid, and the passage of data between the two."""
 
+import errno
+import os
+import shutil
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -120,17 +123,24 @@ class Domain:
         """Write named cell fields at each time. Of all the ranks of `comm`, those that share rank 0's mesh do."""
         if not self.mesh.comm.allreduce(comm.rank == 0):
             return
+
+        def require_room(values_a_cell: int) -> None:  # HDF5 would report a full disk in a hundred lines
+            if self.mesh.comm.allreduce(shutil.disk_usage(path.parent).free < 8 * values_a_cell * self.grid.cell_count):
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+        require_room(16)
         try:
             with io.XDMFFile(self.mesh.comm, path, "w") as file:
                 file.write_mesh(self.mesh)
                 for time, fields in frames:
+                    require_room(4 * len(fields))
                     for name, values in fields.items():
                         file.write_function(self.function(values, name), time)
         except RuntimeError as error:
-            raise OSError(f"{path.name} could not be written: {error}") from None
+            raise OSError(f"{path.name} could not be written ({error})") from None
         self.mesh.comm.Barrier()
         try:  # DOLFINx does not notice every write that fails
             ElementTree.parse(path)
             h5py.File(path.with_suffix(".h5"), "r", locking=False).close()
         except (OSError, ElementTree.ParseError):
-            raise OSError(f"{path.name} could not be written whole. Is the disk full?") from None
+            raise OSError(f"{path.name} could not be written whole") from None

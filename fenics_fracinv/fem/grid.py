@@ -52,9 +52,6 @@ class Grid:
         offsets = self.facet_centres[self.facets[cells]] - self.centres[cells, None]
         return offsets / self.volumes[cells, None, None]
 
-    def geometric_mean(self, values: Array) -> float:
-        return float(np.exp(total(self.comm, np.log(values).sum()) / self.cell_count))
-
     def extremes(self, values: Array) -> tuple[float, float]:
         low = total(self.comm, values.min(initial=np.inf), MPI.MIN)
         return float(low), float(total(self.comm, values.max(initial=-np.inf), MPI.MAX))

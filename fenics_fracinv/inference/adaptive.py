@@ -25,12 +25,11 @@ def _weigh(target: Target, proposal: Mixture, count: int, rng: np.random.Generat
 
 
 class _Refitter:
-    """Makes each proposal from all the draws so far, weighted as if they came from all the proposals together."""
+    """Makes each proposal from the last three rounds' draws, weighted as if from those proposals together."""
 
     def __init__(self, target: Target, rng: np.random.Generator) -> None:
         self._target, self._rng = target, rng
-        self._proposals: list[tuple[int, Mixture]] = []
-        self._points, self._values = np.zeros((0, target.prior.size)), np.zeros(0)
+        self._rounds: list[tuple[Mixture, Array, Array]] = []
         self._scouts: tuple[Array, Array] | None = None
 
     def unreached(self, proposal: Mixture, points: Array, log_weights: Array, heaviest: float) -> Array:
@@ -49,14 +48,13 @@ class _Refitter:
         return np.vstack(found)
 
     def next(self, proposal: Mixture, points: Array, log_weights: Array) -> Mixture:
-        self._proposals.append((len(points), proposal))
-        self._points = np.vstack([self._points, points])
-        self._values = np.append(self._values, log_weights + proposal.log_density(points))
-        drawn_from = logsumexp([np.log(n) + old.log_density(self._points) for n, old in self._proposals], axis=0)
-        weights = normalised(self._values - drawn_from)
+        self._rounds = [*self._rounds[-2:], (proposal, points, log_weights + proposal.log_density(points))]
+        pool, values = map(np.concatenate, list(zip(*self._rounds, strict=True))[1:])
+        drawn_from = logsumexp([np.log(len(drawn)) + old.log_density(pool) for old, drawn, _ in self._rounds], axis=0)
+        weights = normalised(values - drawn_from)
         weights = np.minimum(weights, np.sort(weights)[-int(np.sqrt(len(weights)))] or 1.0)
-        broad, places = umbrella(self._points, weights), self.unreached(proposal, points, log_weights, 10.0)
-        proposal = proposal.refitted(self._points, weights)
+        broad, places = umbrella(pool, weights), self.unreached(proposal, points, log_weights, 10.0)
+        proposal = proposal.refitted(pool, weights)
         if len(places):
             variances = np.diag(np.linalg.inv(broad.precisions[0]))
             proposal = proposal.joined(local_fits(self._target, places, variances, self._rng), 0.15)
@@ -91,7 +89,7 @@ def adaptive_implicit(
         efficiency = weight_ess(log_weights) / len(points)
         lateness = attempt / (rounds - 2)  # early rounds are choosy, since a refit is cheaper than many more draws
         good = efficiency >= max(0.6 - 0.55 * lateness, _LEAST_EFFICIENCY)
-        good = good and not len(refitter.unreached(proposal, points, log_weights, _HEAVIEST * (1 + 4 * lateness)))
+        good = good and not len(refitter.unreached(proposal, points, log_weights, _HEAVIEST * (1 + 2 * lateness)))
         if good:
             points, log_weights = _extended(target, proposal, (points, log_weights), (least_ess, least_count), rng)
         details = {"components": len(proposal.shares), "refits": attempt}

@@ -79,7 +79,7 @@ class Evaluator:
             with np.errstate(all="ignore"):
                 return job(chunk)
 
-        if self._memory is None:
+        if self._memory is None or (model.cheap and kind == "predictions"):  # these are quicker made than stored
             return self.team.map(quietly, chunks, threaded=model.threaded)
         label = f"{model.name}/{kind}/".encode()
         keys = [hashlib.sha256(label + chunk.tobytes()).digest()[:16] for chunk in chunks]

@@ -8,7 +8,7 @@ from .mixture import Mixture, square_root
 from .optimise import maximise
 from .target import Quadratic, Target
 
-_SCOUT_DEPTH = 5.0  # below the draws' median in log density, a place holds no mass that matters
+_SCOUT_DEPTH = 7.0  # below the draws' median in log density, a place holds no mass that matters
 _NARROWINGS = 4.0 ** np.arange(1, 7)
 
 
@@ -23,8 +23,8 @@ def scouts(target: Target, typical: float, rng: np.random.Generator) -> tuple[Ar
         local = target.likelihood_quadratic(c)
         return Quadratic(local.value, local.gradient, local.precision + np.eye(c.shape[1]))
 
-    count = 256 if target.model.cheap else 32
-    starts = target.prior.coefficients(latin_hypercube(count, target.prior.size, rng))
+    count = 384 if target.model.cheap else 32
+    starts = target.prior.coefficients(1.5 * latin_hypercube(count, target.prior.size, rng))
     points, local = maximise(target.log_likelihood, quadratic, starts, iterations=25, tolerance=0.3)
     values = local.value + target.prior.log_density(points)
     return points[values > typical - _SCOUT_DEPTH], values[values > typical - _SCOUT_DEPTH]

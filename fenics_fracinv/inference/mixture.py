@@ -46,9 +46,13 @@ class Mixture:
 
     def distances(self, x: Array) -> Array:
         """Squared Mahalanobis distances, (points, k)."""
-        return np.column_stack(
-            [(((x - c) @ r) ** 2).sum(axis=1) for c, r in zip(self.centres, self._roots, strict=True)]
-        )
+        count, size = self.centres.shape
+        scaled = (x @ self._roots.swapaxes(0, 1).reshape(size, -1)).reshape(len(x), count, size)
+        scaled -= np.einsum("kd,kde->ke", self.centres, self._roots)
+        return np.einsum("nkd,nkd->nk", scaled, scaled)
+
+    def _blocks(self, x: Array) -> list[Array]:
+        return np.array_split(x, len(x) * self.centres.size // 200_000 + 1)
 
     def _log_parts(self, distances: Array) -> Array:
         """(2, points, k) the core's and the tail's term of each component."""
@@ -67,13 +71,14 @@ class Mixture:
         return top + np.log(totals), parts / totals[:, None]
 
     def log_density(self, x: Array) -> Array:
-        blocks = np.array_split(x, len(x) // 20_000 + 1)
-        return np.concatenate([self._responsibilities(self.distances(block))[0] for block in blocks])
+        return np.concatenate([self._responsibilities(self.distances(block))[0] for block in self._blocks(x)])
+
+    def _memberships(self, block: Array) -> Array:
+        return self._responsibilities(self.distances(block))[1].sum(axis=0)
 
     def nearest(self, x: Array) -> Array:
         """The component that is most likely to have given each point."""
-        blocks = np.array_split(x, len(x) // 20_000 + 1)
-        return np.concatenate([self._responsibilities(self.distances(b))[1].sum(axis=0).argmax(axis=1) for b in blocks])
+        return np.concatenate([self._memberships(block).argmax(axis=1) for block in self._blocks(x)])
 
     def gradient(self, x: Array) -> tuple[Array, Array]:
         """The log density and its gradient."""
@@ -107,14 +112,15 @@ class Mixture:
     def refitted(self, x: Array, weights: Array, rounds: int = 3) -> "Mixture":
         """Weighted EM steps, each shrunk towards this mixture as far as its effective sample is small."""
         size, fit = x.shape[1], self
-        x, weights = x[weights > 0], weights[weights > 0] / weights.sum()
+        counts = weights > 1e-4 * weights.mean()
+        x, weights = x[counts], weights[counts] / weights.sum()
         covariances = np.linalg.inv(self._roots)
         covariances = covariances @ covariances
         for _ in range(rounds):
-            shares = fit._responsibilities(fit.distances(x))[1].sum(axis=0) * weights[:, None]
+            shares = np.vstack([fit._memberships(block) for block in fit._blocks(x)]) * weights[:, None]
             mass = shares.sum(axis=0) + 1e-150
             centres, precisions = [], []
-            for k, share in enumerate((shares / mass).T):
+            for k, share in enumerate(np.ascontiguousarray((shares / mass).T)):
                 effective = share.sum() ** 2 / ((share**2).sum() + 1e-300)
                 mean = share @ x
                 centres.append(self.centres[k] + (mean - self.centres[k]) * effective / (effective + size + 2))

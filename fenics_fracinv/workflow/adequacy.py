@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtr
 
 from ..arrays import Array
+from ..errors import InputError
 from ..inference.draws import LEAST_ESS, Draws
 from ..inference.evaluator import Evaluator
 from ..inference.target import Target
@@ -47,7 +48,10 @@ def time_step(
     """How far the mode `best` would move, to first order, if time were not discretised."""
     if discrete.problem.step is None:
         return []
-    exact = discrete.model(discrete.fine, unknowns.map, tolerance=tolerance, continuous=True)
+    try:
+        exact = discrete.model(discrete.fine, unknowns.map, tolerance=tolerance, continuous=True)
+    except InputError as error:  # a load may be defined at the steps alone
+        return [f"The time step's error was not checked, because between the steps a load fails: {error}"]
     change = exact.predict(fine.prior.physical(best[None]))[0] - predicted
     # The journal knows an answer by the model and the point, not by the data, so it must not see this target.
     shifted = replace(fine, data=fine.data - change, evaluator=Evaluator(fine.evaluator.team))

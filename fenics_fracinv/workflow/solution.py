@@ -16,6 +16,7 @@ from ..forward.modal import ModalModel
 from ..forward.stepping import step_through
 from ..io.files import csv_bytes, publish
 from ..io.text import PathLike
+from ..limits import check_limit
 from ..model.discrete import Discrete
 from ..model.observations import Observations
 from ..model.problem import Problem
@@ -135,6 +136,7 @@ def _by_modes(discrete: Discrete, system: System) -> tuple[Array, Callable[[int]
 def _by_steps(discrete: Discrete, system: System, step: float) -> tuple[Array, Callable[[int], State]]:
     problem = discrete.problem
     times, index = np.unique(discrete.observations.t, return_inverse=True)
+    check_limit("stepped values (steps times cells)", times[-1] / step * discrete.grid.cell_count)
     terms = np.array(problem.orders), np.array(problem.weights)
     states = list(step_through(system, *terms, step, problem._loads.at, problem._loads.initial, times))
     readings = np.array([system.read(state, 1 / system.diffusivity[:, None])[:, 0] for state in states])
