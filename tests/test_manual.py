@@ -1,0 +1,58 @@
+"""The manual's examples run, and its links, keys and limits are current."""
+
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+from helpers import EXAMPLES, ROOT, python, succeeded
+
+import fenics_fracinv as fi
+from fenics_fracinv.io import schema
+from fenics_fracinv.limits import LIMITS
+
+DOCS = ROOT / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "name", ["README.md", "docs/tutorial-pumping.md", "docs/tutorial-gmsh.md", "docs/python.md", "docs/mpi.md"]
+)
+def test_a_pages_examples_run(name, tmp_path):
+    commands = [block for block in blocks(ROOT / name, "sh") if "make " not in block]
+    script = "\n".join(blocks(ROOT / name, "python"))
+    assert commands or script
+    shell = "\n".join(commands).replace("source .venv/bin/activate", "")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    succeeded(subprocess.run(["bash", "-ec", shell], cwd=tmp_path, env=environment, capture_output=True, text=True))
+    succeeded(python("-c", script, cwd=tmp_path))
+
+
+def test_the_case_file_page_shows_a_valid_case_and_names_every_key_and_limit(tmp_path):
+    page = DOCS / "case-file.md"
+    case = "\n".join(blocks(page, "toml")).replace('file = "', f'file = "{EXAMPLES / "channels"}/')
+    (tmp_path / "case.toml").write_text(case)
+    assert fi.load_case(tmp_path / "case.toml").problem.orders == (0.3, 0.6)
+    words = set(re.findall(r"\w+", page.read_text()))
+    for section in [*schema.Section.__subclasses__(), schema.Observations]:
+        assert set(section.model_fields) <= words
+    for what, limit in LIMITS.items():
+        assert f"| {what} | {limit:,} |" in page.read_text()
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name)
+def test_links_lead_somewhere_and_toml_parses(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+    for block in blocks(page, "toml"):
+        assert tomllib.loads(block)
