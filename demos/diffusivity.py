@@ -32,9 +32,12 @@ runs = {
     "fine": reference,
 }
 for name, posterior in runs.items():
-    error = posterior.fields["log_diffusivity_mean"] - true_field
-    relative = float(np.linalg.norm(error) / np.linalg.norm(true_field - np.log(base)))
-    demo.record(name, verdict(posterior) | field_distance(posterior, reference, "diffusivity") | {"error": relative})
+    size, fields = np.linalg.norm(true_field - np.log(base)), posterior.fields
+    relative = {
+        "error": float(np.linalg.norm(fields["log_diffusivity_mean"] - true_field) / size),
+        "expected_error": float(np.linalg.norm(fields["log_diffusivity_sd"]) / size),
+    }
+    demo.record(name, verdict(posterior) | field_distance(posterior, reference, "diffusivity") | relative)
 demo.record("variance_kept", paper.info["fields"]["diffusivity"]["variance_kept"])
 history = paper.history
 errors = np.linalg.norm(history["diffusivity"] - truth, axis=1) / np.linalg.norm(truth)

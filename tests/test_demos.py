@@ -24,7 +24,7 @@ def test_orders(tmp_path):
 
 def test_diffusivity(tmp_path):
     found = demo("diffusivity", tmp_path)
-    assert found["fine"]["error"] < 0.1
+    assert found["fine"]["error"] < found["fine"]["expected_error"] < 0.5  # within the error bars, which have shrunk
     assert found["corrected"]["rms_shift_in_deviations"] < 0.15 < found["paper"]["rms_shift_in_deviations"]
     assert (found["paper"]["verdict"], found["corrected"]["verdict"]) == ("unreliable", "reliable")
     assert found["history"]["misfit"][-1] < found["history"]["misfit"][0]

@@ -30,11 +30,12 @@ def run(target, seed=0, **options):
 
 
 def assert_right(target, truth, draws):
+    """Within four standard errors. That of a log deviation depends on the excess kurtosis."""
     mean, sd, evidence = truth
     for column, values in enumerate(target.prior.physical(draws.points).T):
         got = diagnostics.describe(values, draws.weights)
         assert abs(got["mean"] - mean[column]) < 4 * sd[column] / np.sqrt(draws.ess)
-        assert abs(np.log(got["sd"] / sd[column])) < 4 / np.sqrt(draws.ess)
+        assert abs(np.log(got["sd"] / sd[column])) < 4 * np.sqrt((got["kurtosis"] + 2) / (4 * draws.ess))
     assert abs(draws.evidence[0] - evidence) < min(0.1, 4 * draws.evidence[1] + 0.002)
 
 
