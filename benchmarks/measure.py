@@ -27,6 +27,12 @@ def median_seconds(job: Callable[[], object], repeats: int = 9) -> float:
     return float(np.median(times))
 
 
+def in_turns(first: Callable[[], object], second: Callable[[], object], turns: int = 15) -> tuple[float, float, float]:
+    """Each job's median seconds, and the median of first / second. Turns cancel the drift of a shared machine."""
+    times = np.array([[median_seconds(job, 1) for job in (first, second)] for _ in range(turns)])
+    return float(np.median(times[:, 0])), float(np.median(times[:, 1])), float(np.median(times[:, 0] / times[:, 1]))
+
+
 def run(words: list[str]) -> str:
     """A process's output, with one thread in each rank."""
     done = subprocess.run(words, env=ONE_THREAD, capture_output=True, text=True, check=False)

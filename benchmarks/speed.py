@@ -12,7 +12,7 @@ import numpy as np
 from baseline import Baseline
 from cases import CHANNELS, write_cases
 from ensemble import solves_per_effective_sample
-from measure import header, median_seconds, python, row, run
+from measure import header, in_turns, median_seconds, python, row, run
 from threadpoolctl import threadpool_limits
 
 import fenics_fracinv as fi
@@ -45,11 +45,11 @@ def evaluations(root: Path) -> None:
     if difference > 1e-8:
         raise RuntimeError(f"the baseline solves another problem: u differs by {difference:g}")
 
-    def report(name: str, target: Target, draws: np.ndarray, goal: str) -> float:
-        seconds, unit = median_seconds(partial(target.log_posterior, draws)) / len(draws), baseline.seconds()
+    def report(name: str, target: Target, draws: np.ndarray, goal: str) -> None:
+        unit, seconds, ratio = in_turns(baseline.solve, partial(target.log_posterior, draws))
+        seconds /= len(draws)
         time = f"{seconds * 1e6:.1f} µs" if seconds < 1e-4 else f"{seconds * 1e3:.2f} ms"
-        row(name, time, f"{unit:.3f} s", f"1/{unit / seconds:,.0f} solve", goal)
-        return seconds
+        row(name, time, f"{unit:.3f} s", f"1/{ratio * len(draws):,.0f} solve", goal)
 
     report("a sample of the orders", target, rng.standard_normal((5000, 2)), "1/3,000")
     inversion, fine, baseline = prepared(root / "diffusivity-field")
@@ -58,18 +58,8 @@ def evaluations(root: Path) -> None:
     coarse, draws = Target(model, fine.prior, fine.data, fine.noise, fine.evaluator), rng.standard_normal((64, 12))
     for name, target, goal in (("fine grid", fine, "1/6; aim 1/20"), ("coarse model", coarse, "1/80")):
         report(f"a diffusivity field, {name}", target, draws, goal)
-        pairs = [
-            [median_seconds(partial(job, draws), 1) for job in (target.log_posterior, target.gradient)]
-            for _ in range(15)
-        ]
-        ratio = np.median([gradient / value for value, gradient in pairs])
-        row(
-            "its value and adjoint gradient",
-            f"{np.median(pairs, axis=0)[1] / 64 * 1e3:.2f} ms",
-            "",
-            f"{ratio:.2f} evaluations",
-            2,
-        )
+        seconds, _, ratio = in_turns(partial(target.gradient, draws), partial(target.log_posterior, draws))
+        row("its value and adjoint gradient", f"{seconds / 64 * 1e3:.2f} ms", "", f"{ratio:.2f} evaluations", 2)
     seconds = median_seconds(partial(run, python("-m", "fenics_fracinv", "--help")))
     row("`fracinv --help`", f"{seconds:.2f} s", "", "", "0.3 s")
 
@@ -102,11 +92,9 @@ def commands(root: Path, scratch: Path, with_emcee: bool) -> None:
 
 def two_ranks(root: Path) -> None:
     header("stage", "one rank", "two ranks", "speed-up", "target")
-    script, case = Path(__file__).with_name("stages.py"), root / "diffusivity-field" / "case.toml"
-    runs = [[json.loads(run(python(script, case, ranks=ranks))) for ranks in (1, 2)] for _ in range(3)]
-    for name in runs[0][0]:
-        one, two = np.median([[seconds[name] for seconds in pair] for pair in runs], axis=0)
-        row(name, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}", 1.7)
+    words = python(Path(__file__).with_name("stages.py"), root / "diffusivity-field" / "case.toml", ranks=2)
+    for name, (one, two, ratio) in json.loads(run(words)).items():
+        row(name, f"{one:.2f} s", f"{two:.2f} s", f"{ratio:.2f}", 1.7)
 
 
 def demo_memory(scratch: Path) -> None:

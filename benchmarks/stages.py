@@ -1,12 +1,15 @@
-"""Run by speed.py on one rank and on two: prints the seconds that sampling and the offline stage take."""
+"""Run by speed.py on two ranks: times sampling and the offline stage on one of them and on both, in turns."""
 
 import json
 import sys
+import time
+from collections.abc import Callable
+from functools import partial
 
 from mpi4py import MPI
 
 import numpy as np
-from measure import median_seconds
+from measure import in_turns
 from threadpoolctl import threadpool_limits
 
 import fenics_fracinv as fi
@@ -18,19 +21,35 @@ from fenics_fracinv.parallel import Team
 from fenics_fracinv.workflow.coarsening import coarse_system
 
 threadpool_limits(1)
-team, case = Team(MPI.COMM_WORLD), fi.load_case(sys.argv[1])
+world, case = MPI.COMM_WORLD, fi.load_case(sys.argv[1])
 discrete, unknowns = Discrete(case.problem, case.observations), Unknowns(case.problem, case.unknowns)
 model = discrete.model(discrete.fine, unknowns.map, tolerance=1e-6)
-target = Target(model, unknowns.prior, case.observations.values, case.observations.noise, Evaluator(team))
 draws = np.random.default_rng(0).standard_normal((512, unknowns.prior.size))
 larger = fi.load_case(sys.argv[1], overrides=["mesh.cells=[240, 240]", "equation.diffusivity=exp(3 * sin(40 * x * y))"])
 wide = Discrete(larger.problem, larger.observations)
-seconds = {
-    "sampling a field on the fine grid": median_seconds(lambda: target.log_posterior(draws), 5),
-    "offline stage, 80 x 80 cells in 5 x 5, 12 training fields": median_seconds(
-        lambda: coarse_system(discrete, fi.GMsFEM(coarse_cells=[5, 5], training=12), team, unknowns), 5
+
+
+def sample(team: Team) -> None:
+    data = case.observations
+    Target(model, unknowns.prior, data.values, data.noise, Evaluator(team)).log_posterior(draws)
+
+
+def alone(job: Callable[[Team], object]) -> None:
+    """Rank 0 works, and the other sleeps, since a waiting rank would spin."""
+    if world.rank == 0:
+        job(Team())
+    done = world.Ibarrier()
+    while not done.Test():
+        time.sleep(0.002)
+
+
+jobs: dict[str, Callable[[Team], object]] = {
+    "sampling a field on the fine grid": sample,
+    "offline stage, 80 x 80 cells in 5 x 5, 12 training fields": lambda team: coarse_system(
+        discrete, fi.GMsFEM(coarse_cells=[5, 5], training=12), team, unknowns
     ),
-    "offline stage, 240 x 240 cells in 24 x 24": median_seconds(lambda: coarse_system(wide, fi.GMsFEM(), team), 5),
+    "offline stage, 240 x 240 cells in 24 x 24": partial(coarse_system, wide, fi.GMsFEM()),
 }
-if MPI.COMM_WORLD.rank == 0:
-    print(json.dumps(seconds))
+figures = {name: in_turns(partial(alone, job), partial(job, Team(world))) for name, job in jobs.items()}
+if world.rank == 0:
+    print(json.dumps(figures))

@@ -9,7 +9,7 @@ from helpers import ROOT
 import fenics_fracinv as fi
 
 BASE = {"arrays", "errors", "limits"}
-PLAIN_FEM = {"fem.grid", "fem.system"}
+PLAIN_FEM = {"fem.grid", "fem.system", "fem.kernels"}
 ALLOWED = {
     "fractional": set(),
     "priors": set(),

@@ -6,8 +6,11 @@ import ufl
 from dolfinx import fem
 from dolfinx import mesh as dmesh
 from helpers import CELL_TYPES, EXAMPLES, box, general_problem, mixed_sensors, rough
+from hypothesis import given
+from hypothesis import strategies as st
 
 import fenics_fracinv as fi
+from fenics_fracinv.fem import kernels
 from fenics_fracinv.forward import fields
 from fenics_fracinv.forward.modal import ModalModel
 from fenics_fracinv.fractional.l1 import l1_weights
@@ -201,3 +204,16 @@ def test_jacobians_pass_a_taylor_test_and_the_adjoint_is_their_transpose(priors,
         assert 1.95 < np.log2(remainders[0] / remainders[1]) < 2.05, column
     cotangent = np.random.default_rng(1).standard_normal(predicted.shape)
     assert close(model.pullback(parameters)[1](cotangent), np.einsum("bn,bnd->bd", cotangent, jacobian), 1e-9)
+
+
+@given(st.integers(1, 9), st.sampled_from([1, 8]), st.integers(0, 2**32))
+def test_the_dense_kernels_agree_with_numpy(size, lanes, seed):
+    rng = np.random.default_rng(seed)
+    roots = rng.standard_normal((3, size, size + 2, lanes))
+    matrices = np.einsum("cikl,cjkl->cijl", roots, roots)
+    product = np.einsum("cijl,cjkl->clik", kernels.inverses(matrices.copy()), matrices)
+    assert np.abs(product - np.eye(size)).max() < 1e-9
+    pairs, shared = rng.standard_normal((2, 2, 3, size, lanes)), matrices[..., 0]
+    expected = pytest.approx(np.einsum("pcil,cij,pcjl->cl", pairs[:, 0], shared, pairs[:, 1]), abs=1e-10)
+    assert kernels.bilinear_sum(shared, list(pairs)) == expected
+    assert np.einsum("ckl,ck->cl", kernels.outer_sum(list(pairs)), shared[:, *np.triu_indices(size)]) == expected

@@ -22,6 +22,7 @@ from scipy import sparse
 from ..arrays import Array
 from ..parallel import total
 from .grid import Grid
+from .kernels import bilinear_sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +207,7 @@ class FineSystem(System):
         return Blocks(self._inverse_mass, 1 / resistivity)
 
     def resistance_gradient(self, pairs: list[tuple[Array, Array]]) -> Array:
-        return np.sum([np.einsum("cil,cil->cl", a, self.grid.mass @ b) for a, b in pairs], axis=0)
+        return bilinear_sum(self.grid.mass, pairs)
 
     def integrate(self, density: Array) -> Array:
         return self.grid.volumes[:, None] * density

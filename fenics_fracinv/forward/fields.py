@@ -8,14 +8,15 @@ from mpi4py import MPI
 import numpy as np
 
 from ..arrays import Array
+from ..fem.dissection import dissect
+from ..fem.kernels import LANES, library
+from ..fem.lanes import LaneFactor
 from ..fem.mumps import MumpsFactor
 from ..fem.system import Blocks, Factor, Load, State, System
 from ..parallel import total
 from .chebyshev import MOST_TERMS, Recurrence, series, series_slopes
-from .dissection import dissect
 from .experiment import Experiment, Span
 from .lanczos import Lanczos
-from .lanes import LANES, LaneFactor, library
 from .parameters import ParameterMap
 
 _LARGEST_LANE_FACTOR = 600e6  # bytes; beyond it MUMPS takes the samples one by one

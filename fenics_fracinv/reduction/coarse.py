@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
+from ..fem.kernels import inverses, outer_sum
 from ..fem.system import Blocks, Load, Sensors, Skeleton, State, System
 from ..parallel import total
 from .basis import Basis
@@ -96,17 +97,13 @@ class CoarseSystem(System):
         resistance = self.resistance(resistivity)
         cells, functions = np.nonzero(self.basis.traces == -2)
         resistance.matrices[cells, functions, functions] = 1
-        inverse = np.linalg.inv(resistance.matrices.transpose(3, 0, 1, 2))
-        return Blocks(np.ascontiguousarray(inverse.transpose(1, 2, 3, 0)), resistance.scale)
+        return Blocks(inverses(resistance.matrices), resistance.scale)
 
     def resistance_gradient(self, pairs: list[tuple[Array, Array]]) -> Array:
-        left, right = (np.array(side).transpose(1, 3, 2, 0) for side in zip(*pairs, strict=True))
-        outer = left @ right.swapaxes(2, 3)
-        i, j = self._upper
-        packed = (outer[..., i, j] + outer[..., j, i]) * np.where(i == j, 0.5, 1.0)
-        gradient = np.empty((len(self.basis.owners), packed.shape[1]))
+        packed = outer_sum(pairs)
+        gradient = np.empty((len(self.basis.owners), packed.shape[2]))
         for cell, members, tensor in self._tensors():
-            gradient[members] = (packed[cell] @ tensor).T
+            gradient[members] = tensor.T @ packed[cell]
         return gradient
 
     def integrate(self, density: Array) -> Array:

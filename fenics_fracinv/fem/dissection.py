@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..fem.system import Skeleton
+from .system import Skeleton
 
 
 @dataclass(frozen=True, eq=False)

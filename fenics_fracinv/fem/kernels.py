@@ -13,9 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import SetupError
-from ..fem.system import Blocks, Factor, Load, Skeleton, State
 from ..runtime import compiler_cache, keep_freed_memory
-from .dissection import Dissection
 
 LANES = 8
 _SOURCE = Path(__file__).with_name("lanes.c")
@@ -54,7 +52,7 @@ def _compile(target: Path) -> None:
     raise SetupError(f"{_SOURCE.name} does not compile. Set CC to gcc or clang.\n{run.stderr[-1000:]}")
 
 
-def _vectors(*shape: int) -> Array:
+def vectors(*shape: int) -> Array:
     """Uninitialised (*shape, LANES), with each vector on a cache line of its own."""
     size = int(np.prod(shape)) * LANES
     memory = np.empty(size + LANES)
@@ -62,35 +60,44 @@ def _vectors(*shape: int) -> Array:
     return memory[start : start + size].reshape(*shape, LANES)
 
 
-def _in_lanes(array: Array) -> Array:
+def in_lanes(array: Array) -> Array:
     if array.shape[-1] != LANES:
         array = np.broadcast_to(array, (*array.shape[:-1], LANES))
     return np.ascontiguousarray(array, dtype=float)
 
 
-class LaneFactor(Factor):
-    """Eight samples' systems, factorised together."""
+def pointers(*arrays: Array | None) -> list[ctypes.c_void_p | None]:
+    return [None if array is None else ctypes.c_void_p(array.ctypes.data) for array in arrays]
 
-    def __init__(
-        self, skeleton: Skeleton, plan: Dissection, conductance: Blocks, diagonal: Array, refine: bool
-    ) -> None:
-        super().__init__(skeleton, diagonal, refine)
-        cells, m = skeleton.traces.shape
-        self._arrays = [  # in the order of `Factor` in lanes.c, and kept alive for it
-            *(plan.parts, plan.fronts, plan.positions, plan.cells, plan.slots, plan.traces),
-            *(np.ascontiguousarray(part, dtype=float) for part in (skeleton.net, conductance.matrices)),
-            *(_in_lanes(conductance.scale), _in_lanes(diagonal)),
-            *(_vectors(size) for size in (plan.factor_size, plan.update_size, cells, plan.free_count + 1)),
-        ]
-        sizes = [cells, m, len(plan.parts), plan.free_count, conductance.matrices.ndim == 3]
-        fields = [*sizes, *(array.ctypes.data for array in self._arrays)]
-        self._handle = (ctypes.c_int64 * len(fields))(*fields)
-        library().factorise(self._handle)
 
-    def _solve(self, load: Load) -> State:
-        cells, m = self.skeleton.traces.shape
-        state = State(_vectors(cells), _vectors(cells, m))
-        given = [None if part is None else _in_lanes(part) for part in (load.source, load.drive, load.outflow)]
-        arrays = [*given, state.values, state.flows]
-        library().solve(self._handle, *(None if a is None else ctypes.c_void_p(a.ctypes.data) for a in arrays))
-        return state
+def inverses(matrices: Array) -> Array:
+    """Of symmetric positive definite `matrices` (cells, m, m, lanes), which may be overwritten."""
+    if matrices.shape[-1] != LANES:
+        return np.ascontiguousarray(np.linalg.inv(matrices.transpose(3, 0, 1, 2)).transpose(1, 2, 3, 0))
+    matrices = in_lanes(matrices)
+    library().invert(*map(ctypes.c_int64, matrices.shape[:2]), *pointers(matrices))
+    return matrices
+
+
+def bilinear_sum(matrices: Array, pairs: list[tuple[Array, Array]]) -> Array:
+    """The sum of a.M b over pairs of (cells, m, lanes), for `matrices` (cells, m, m): (cells, lanes)."""
+    if pairs[0][0].shape[-1] != LANES:
+        return np.sum([np.einsum("cil,cil->cl", a, matrices @ b) for a, b in pairs], axis=0)
+    result, matrices = np.zeros((len(matrices), LANES)), np.ascontiguousarray(matrices, dtype=float)
+    for pair in pairs:
+        a, b = map(in_lanes, pair)
+        library().add_bilinear(*map(ctypes.c_int64, matrices.shape[:2]), *pointers(matrices, a, b, result))
+    return result
+
+
+def outer_sum(pairs: list[tuple[Array, Array]]) -> Array:
+    """The derivative of that sum by the packed upper triangle of a symmetric M: (cells, m (m + 1) / 2, lanes)."""
+    cells, m, lanes = pairs[0][0].shape
+    if lanes != LANES:
+        i, j = np.triu_indices(m)
+        return np.sum([a[:, i] * b[:, j] + (i != j)[:, None] * a[:, j] * b[:, i] for a, b in pairs], axis=0)
+    result = np.zeros((cells, m * (m + 1) // 2, LANES))
+    for pair in pairs:
+        a, b = map(in_lanes, pair)
+        library().add_outer(ctypes.c_int64(cells), ctypes.c_int64(m), *pointers(a, b, result))
+    return result

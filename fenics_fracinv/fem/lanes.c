@@ -1,6 +1,6 @@
-/* Multifrontal Cholesky factorisation of eight samples at once, one in each lane of a vector.
+/* Multifrontal Cholesky factorisation, and small dense algebra, for eight samples at once: one in each vector lane.
  * The samples share one sparsity pattern (dissection.py) and never mix, so a lane's result does not depend
- * on its neighbours. The equations and names are those of fem/system.py and fem/mumps.py. */
+ * on its neighbours. The equations and names are those of system.py and mumps.py. */
 #include <math.h>
 #include <stdint.h>
 #include <string.h>
@@ -223,4 +223,40 @@ void factorise(const Factor *f) {
 /* `drive` and `outflow` may be null. */
 void solve(const Factor *f, const V *source, const V *drive, const V *outflow, V *values, V *flows) {
   BY_CELL_TYPE(solve_cells, source, drive, outflow, values, flows);
+}
+
+/* Inverts symmetric positive definite m x m matrices in place, as L^-T L^-1 from their Cholesky factors. */
+void invert(int64_t count, int64_t m, V *matrices) {
+  for (V *a = matrices; a < matrices + count * m * m; a += m * m) {
+    for (int64_t i = 0; i < m; i++) { /* L below the diagonal, and the reciprocal on it */
+      V *row = a + i * m;
+      for (int64_t j = 0; j < i; j++) row[j] = (row[j] - dot(row, a + j * m, j)) * a[j * m + j];
+      V root = row[i] - dot(row, row, i);
+      for (int lane = 0; lane < LANES; lane++) root[lane] = sqrt(root[lane]);
+      row[i] = 1 / root;
+    }
+    for (int64_t i = 0; i < m; i++) /* L^-T above it */
+      for (int64_t j = i + 1; j < m; j++) a[i * m + j] = -dot(a + i * m + i, a + j * m + i, j - i) * a[j * m + j];
+    for (int64_t i = 0; i < m; i++)
+      for (int64_t j = i; j < m; j++) a[j * m + i] = a[i * m + j] = dot(a + i * m + j, a + j * m + j, m - j);
+  }
+}
+
+/* sums += left . matrices right, cell by cell. The matrices are the same in all lanes. */
+void add_bilinear(int64_t count, int64_t m, const double *matrices, const V *left, const V *right, V *sums) {
+  for (int64_t c = 0; c < count; c++, left += m, right += m)
+    for (int64_t i = 0; i < m; i++) {
+      V product = zero;
+      for (int64_t j = 0; j < m; j++) product += *matrices++ * right[j];
+      sums[c] += left[i] * product;
+    }
+}
+
+/* sums += the derivative of left . M right by the upper triangle of a symmetric M, packed row by row. */
+void add_outer(int64_t count, int64_t m, const V *left, const V *right, V *sums) {
+  for (int64_t c = 0; c < count; c++, left += m, right += m)
+    for (int64_t i = 0; i < m; i++) {
+      *sums++ += left[i] * right[i];
+      for (int64_t j = i + 1; j < m; j++) *sums++ += left[i] * right[j] + left[j] * right[i];
+    }
 }
