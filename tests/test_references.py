@@ -1,4 +1,4 @@
-"""The independent reference cases, where they lie beside the checkout. The slow reaction field is left out."""
+"""The independent reference cases, where they lie beside the checkout."""
 
 import shlex
 
@@ -14,6 +14,7 @@ INVERSE = ["orders-two-modes", "pumping-classical", "pumping-two-terms", "diffus
     ("name", "ranks", "settings"),
     [
         *((name, 1, []) for name in FORWARD + INVERSE),
+        ("reaction-field", 1, []),
         ("forward-spe10", 2, ["parallel.ranks_per_mesh=2"]),
         ("orders-spe10", 2, ["sampling.method=implicit"]),
         ("orders-spe10", 1, ["sampling.method=pcn", "sampling.samples=60000"]),

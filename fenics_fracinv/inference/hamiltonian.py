@@ -1,29 +1,53 @@
 """Hamiltonian Monte Carlo moves for a whole population at once."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from .mixture import square_root
+from .mixture import Mixture, square_root
+from .target import Target
 
 _ACCEPTANCE = 0.7
 _DIVERGED = 300.0  # error in the energy
 
-type Density = Callable[[Array], tuple[Array, Array]]
-"""Points -> log density and its gradient."""
-
 
 @dataclass(eq=False)
 class Population:
+    """Points with the log density that steers them, its gradient, and the exact log density."""
+
     points: Array
     values: Array
     gradients: Array
+    exact: Array
 
     def take(self, rows: Array, other: "Population") -> None:
-        for name in ("points", "values", "gradients"):
+        for name in ("points", "values", "gradients", "exact"):
             getattr(self, name)[rows] = getattr(other, name)[rows]
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    """posterior^power proposal^(1 - power). `guide` steers, and is either `target` itself or an emulator of it."""
+
+    target: Target
+    guide: Target
+    proposal: Mixture
+    power: float = 1.0
+
+    def steering(self, points: Array) -> tuple[Array, Array]:
+        p, dp = self.guide.gradient(points)
+        if self.power == 1:
+            return p, dp
+        q, dq = self.proposal.gradient(points)
+        return self.power * p + (1 - self.power) * q, self.power * dp + (1 - self.power) * dq
+
+    def population(self, points: Array, steering: tuple[Array, Array] | None = None) -> Population:
+        values, gradients = steering or self.steering(points)
+        if self.guide is self.target:
+            return Population(points, values, gradients, values.copy())
+        exact = self.power * self.target.log_posterior(points) + (1 - self.power) * self.proposal.log_density(points)
+        return Population(points, values, gradients, exact)
 
 
 class Hamiltonian:
@@ -56,19 +80,21 @@ class Hamiltonian:
         # A step of its own for each trajectory avoids resonance, and lets a point leave a stiff corner.
         step = self._step * rng.uniform(0.4, 1.4, (count, 1))
         momentum = rng.standard_normal(state.points.shape)
-        energy = (momentum**2).sum(axis=1) / 2 - state.values
-        trial, alive = Population(state.points.copy(), state.values, state.gradients), np.ones(count, dtype=bool)
+        kinetic = (momentum**2).sum(axis=1) / 2
+        points, gradients, alive = state.points.copy(), state.gradients, np.ones(count, dtype=bool)
         with np.errstate(all="ignore"):
             for _ in range(self.steps):
-                momentum += step / 2 * (trial.gradients @ self._spread)
-                trial.points[alive] += (step * (momentum @ self._spread.T))[alive]
-                trial.values, trial.gradients = density(trial.points)
-                momentum += step / 2 * (trial.gradients @ self._spread)
-                error = (momentum**2).sum(axis=1) / 2 - trial.values - energy
-                alive &= np.abs(error) < _DIVERGED
-                trial.points[~alive] = state.points[~alive]
-            accept = alive & (error < rng.exponential(size=count))
+                momentum += step / 2 * (gradients @ self._spread)
+                points[alive] += (step * (momentum @ self._spread.T))[alive]
+                values, gradients = density.steering(points)
+                momentum += step / 2 * (gradients @ self._spread)
+                heating = (momentum**2).sum(axis=1) / 2 - kinetic
+                alive &= np.abs(heating - values + state.values) < _DIVERGED
+                points[~alive] = state.points[~alive]
+            trial, allowance = density.population(points, (values, gradients)), rng.exponential(size=count)
+            accept = alive & (heating - trial.exact + state.exact < allowance)
+            if tune:  # by the integrator's error alone, since a smaller step cannot mend an emulator's
+                share = np.mean(alive & (heating - values + state.values < allowance))
+                self._step = min(1.0, self._step * np.exp(share - _ACCEPTANCE))
         state.take(accept, trial)
-        if tune:
-            self._step = min(1.0, self._step * np.exp(accept.mean() - _ACCEPTANCE))
         return float(accept.mean())

@@ -5,7 +5,6 @@ particles are moved at each, so the end is the posterior itself.
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -13,7 +12,8 @@ from ..arrays import Array
 from . import evidence
 from .diagnostics import normalised, resample, weight_ess
 from .draws import Draws
-from .hamiltonian import Hamiltonian, Population
+from .emulator import Guide
+from .hamiltonian import Density, Hamiltonian
 from .mixture import Mixture
 from .target import Target
 
@@ -21,11 +21,6 @@ _KEPT_ESS = 0.5  # share of the particles, at each stage
 _MOST_STAGES = 200
 _WARM_UPS = (4, 8)  # moves between adaptations
 _MOST_RESTARTS = 3
-
-
-def _tempered(target: Target, proposal: Mixture, power: float, x: Array) -> tuple[Array, Array]:
-    (p, dp), (q, dq) = target.gradient(x), proposal.gradient(x)
-    return power * p + (1 - power) * q, power * dp + (1 - power) * dq
 
 
 def _increment(log_ratio: Array, most: float) -> float:
@@ -40,18 +35,24 @@ def _increment(log_ratio: Array, most: float) -> float:
     return float(low)
 
 
-def _adapt(move: Hamiltonian, target: Target, proposal: Mixture, modes: Mixture, power: float, seen: Array) -> None:
+def _adapt(
+    move: Hamiltonian, guide: Guide, target: Target, proposal: Mixture, modes: Mixture, power: float, seen: Array
+) -> Density:
+    guide.learn(seen, power)
     some = seen[:: len(seen) // (128 if target.model.cheap else 16)][: 128 if target.model.cheap else 16]
     precisions = power * target.quadratic(some).precision + (1 - power) * proposal.precisions[proposal.nearest(some)]
     move.adapt(precisions, seen, modes.nearest(seen))
+    return Density(target, guide.target, proposal, power)
 
 
 def _temper(
-    target: Target, proposal: Mixture, modes: Mixture, move: Hamiltonian, rng: np.random.Generator
+    target: Target, proposal: Mixture, modes: Mixture, move: Hamiltonian, guide: Guide, rng: np.random.Generator
 ) -> tuple[Array, float, int]:
     """The particles, the power that was reached, and the number of stages."""
     count = 1024 if target.model.cheap else 128
     points, power, stages = proposal.draw(count, rng), 0.0, 0
+    if not guide.retired:
+        guide.learn(proposal.draw(512, rng, tails=False), 0.0)
     while power < 1 and stages < _MOST_STAGES and target.evaluator.left > 0:
         log_ratio = target.log_posterior(points) - proposal.log_density(points)
         if not np.isfinite(log_ratio).any():
@@ -61,9 +62,8 @@ def _temper(
         points = points[resample(normalised(rise * log_ratio), count, rng)]
         if power == 1:
             break  # the chains' warm-up moves them
-        density = partial(_tempered, target, proposal, power)
-        state, moved = Population(points, *density(points)), 0.0
-        _adapt(move, target, proposal, modes, power, points)
+        density = _adapt(move, guide, target, proposal, modes, power, points)
+        state, moved = density.population(points), 0.0
         move.most_steps = 6 if target.model.cheap else 32  # many particles need not each go far
         for _ in range(4):
             moved += move.move(density, state, rng, tune=True)
@@ -75,29 +75,31 @@ def _temper(
 class _Chains:
     """Hamiltonian moves in turn with independence moves, by which chains pass between modes."""
 
-    def __init__(self, target: Target, proposal: Mixture, move: Hamiltonian, starts: Array) -> None:
-        self._target, self._proposal, self._move = target, proposal, move
-        self._state = Population(starts, *target.gradient(starts))
+    def __init__(self, density: Density, move: Hamiltonian, starts: Array) -> None:
+        self._density, self._move, self._state = density, move, density.population(starts)
         self.forget()
+
+    def steer_by(self, density: Density) -> None:
+        self._density, self._state = density, density.population(self._state.points)
 
     def forget(self) -> None:
         chains, size = self._state.points.shape
         self.points, self.values = np.zeros((chains, 0, size)), np.zeros((chains, 0))
 
     def advance(self, count: int, rng: np.random.Generator, *, tune: bool) -> None:
-        target, proposal, state = self._target, self._proposal, self._state
+        density, target, proposal, state = self._density, self._density.target, self._density.proposal, self._state
         points: list[Array] = []
         values: list[Array] = []
         while not points or (len(points) < count and target.evaluator.left > 0):
-            self._move.move(target.gradient, state, rng, tune=tune)
+            self._move.move(density, state, rng, tune=tune)
             fresh = proposal.draw(len(state.points), rng)
-            trial = Population(fresh, *target.gradient(fresh))
-            gain = trial.values - proposal.log_density(fresh) - state.values + proposal.log_density(state.points)
+            trial = density.population(fresh)
+            gain = trial.exact - proposal.log_density(fresh) - state.exact + proposal.log_density(state.points)
             state.take(jumped := gain > -rng.exponential(size=len(fresh)), trial)
             if tune:  # where jumps cross the posterior, trajectories need only free a chain from a corner
                 self._move.most_steps = int(np.clip(1.5 / (jumped.mean() + 1e-3), 4, 64))
             points.append(state.points.copy())
-            values.append(state.values.copy())
+            values.append(state.exact.copy())
         self.points = np.hstack([self.points, np.stack(points, axis=1)])
         self.values = np.hstack([self.values, np.stack(values, axis=1)])
 
@@ -108,15 +110,17 @@ class _Chains:
 def smc(
     target: Target, proposal: Mixture, modes: Mixture, least_ess: float, least_count: int, rng: np.random.Generator
 ) -> Draws:
-    move, evaluator = Hamiltonian(target.prior.size), target.evaluator
-    particles, power, stages = _temper(target, proposal, modes, move, rng)
+    move, guide, evaluator = Hamiltonian(target.prior.size), Guide(target), target.evaluator
+    particles, power, stages = _temper(target, proposal, modes, move, guide, rng)
+    guide.learn(particles, 1.0)
     proposal = proposal.refitted(particles, np.ones(len(particles)))
     count = 64 if target.model.cheap else 32
-    chains = _Chains(target, proposal, move, particles[rng.choice(len(particles), count, replace=False)])
+    starts = particles[rng.choice(len(particles), count, replace=False)]
+    chains = _Chains(Density(target, guide.target, proposal), move, starts)
 
     def adapt_and_forget() -> None:
         if evaluator.left > 0:
-            _adapt(move, target, proposal, modes, 1.0, chains.draws().points)
+            chains.steer_by(_adapt(move, guide, target, proposal, modes, 1.0, chains.draws().points))
             chains.advance(4, rng, tune=True)
         chains.forget()
 
@@ -129,11 +133,13 @@ def smc(
         draws = chains.draws()
         if draws.ess > min(3 * count, least_ess) or restart == _MOST_RESTARTS or evaluator.left <= 0:
             break
+        if restart:  # a chain may be stuck where the emulator is wrong
+            guide.retire()
         adapt_and_forget()
     while (draws.ess < least_ess or draws.unmixed) and evaluator.left > 0:
         growth = np.clip(least_ess / max(draws.ess, 1) - 0.95, 0.15, 1)
         chains.advance(int(chains.points.shape[1] * growth) + 1, rng, tune=False)
         draws = chains.draws()
-    details = {"stages": stages, "power": power, "leapfrog_steps": move.steps}
+    details = {"stages": stages, "power": power, "leapfrog_steps": move.steps, "emulated": guide.target is not target}
     estimate = evidence.from_chains(target, chains.points, chains.values, proposal, rng)
     return replace(draws, evidence=estimate, details=details)

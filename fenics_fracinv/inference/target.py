@@ -35,6 +35,8 @@ class Target:
     noise: Array | None
     """(n,), or None if the unknown called noise holds for all."""
     evaluator: Evaluator
+    exponents: Array | None = None
+    """(any, d) a hint for the emulator: predictions are nearly linear in exp(exponents p)."""
 
     def _misfit(self, parameters: Array, predicted: Array) -> tuple[Array, Array, Array]:
         """The log likelihood, the residuals over the noise, and the noise."""

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, located, suggest
 from ..forward.parameters import CoefficientMap, ParameterMap
+from ..parallel import total
 from ..priors.joint import Joint
 from ..priors.karhunen_loeve import Expansion
 from ..priors.specs import Arctan, Field, LogNormal, Prior, Uniform
@@ -91,6 +92,18 @@ class Unknowns:
         return CoefficientMap(
             base, np.hstack(parts), columns, logged, len(columns) == 1 and logged[0] and "." not in names[0]
         )
+
+    def exponents(self) -> Array:
+        """(samples, size) the log of the unknown fields, less their base, in some cells drawn at random."""
+        grid, parts = self._problem._domain.grid, [np.zeros((0, self.prior.size))]
+        for name, expansion in self.expansions.items():
+            count = min(grid.cell_count, 256 + 4 * min(expansion.basis.shape[1], 128))
+            cells = np.sort(np.random.default_rng(0).choice(grid.cell_count, count, replace=False))
+            part = np.zeros((count, self.prior.size))
+            rows = np.ix_(np.isin(cells, grid.numbers), self.prior.columns[name])
+            part[rows] = expansion.basis[np.isin(grid.numbers, cells)]
+            parts.append(total(grid.comm, part))
+        return np.vstack(parts)
 
     def _exchangeable(self) -> list[Array]:
         """Sets of terms that nothing tells apart, each as (terms, unknowns of a term) columns, orders first."""

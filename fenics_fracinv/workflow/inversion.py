@@ -171,8 +171,9 @@ class Inversion:
                 None if checkpoint is None else Journal(Path(checkpoint), self.identity, signature, comm, progress.say)
             )
             evaluator = Evaluator(team, progress, self._budget(), journal)
+            prior, exponents = self.unknowns.prior, self.unknowns.exponents()
             try:
-                posterior = self._infer(Target(self._model, self.unknowns.prior, self._data, self._noise, evaluator))
+                posterior = self._infer(Target(self._model, prior, self._data, self._noise, evaluator, exponents))
             finally:
                 if journal:
                     journal.flush()
