@@ -50,6 +50,6 @@ jobs: dict[str, Callable[[Team], object]] = {
     ),
     "offline stage, 240 x 240 cells in 24 x 24": partial(coarse_system, wide, fi.GMsFEM()),
 }
-figures = {name: in_turns(partial(alone, job), partial(job, Team(world))) for name, job in jobs.items()}
+figures = {name: in_turns(partial(alone, job), partial(job, Team(world)), 25) for name, job in jobs.items()}
 if world.rank == 0:
     print(json.dumps(figures))

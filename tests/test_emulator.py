@@ -61,7 +61,20 @@ def test_emulated_chains_are_right_and_need_few_gradients():
 def test_an_emulator_is_used_only_once_it_predicts_new_solves(power, used):
     target, rng = skewed(power * np.eye(20)), np.random.default_rng(0)
     guide = Guide(target)
-    guide.learn(rng.normal(-0.5, 0.6, (300, 20)), 1.0)
-    assert guide.target is target
+    first = rng.normal(-0.5, 0.6, (300, 20))
+    for points in (first, first[:50]):
+        guide.learn(points, 1.0)
+        assert guide.target is target
     guide.learn(rng.normal(-0.5, 0.6, (100, 20)), 1.0)
     assert (guide.target is not target) == used
+
+
+@pytest.mark.parametrize(("offset", "misled"), [(0.01, False), (3.0, True)])
+def test_moves_tell_when_the_steering_spoils_them(offset, misled):
+    target, rng, move = toys.gaussian()[0], np.random.default_rng(0), Hamiltonian(4)
+    proposal = survey(target, rng).modes
+    starts = proposal.draw(200, rng, tails=False)
+    move.adapt(proposal.precisions, starts, np.zeros(200))
+    density = Density(target, replace(target, data=target.data + offset), proposal)
+    move.move(density, density.population(starts), rng, tune=False)
+    assert move.misled == misled

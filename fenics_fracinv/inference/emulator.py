@@ -89,7 +89,10 @@ class Guide:
         exact = self._exact
         if self.retired or exact.exponents is None:
             return
-        points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+        first = np.sort(np.unique(np.vstack([self._points, points]), axis=0, return_index=True)[1]) - len(self._points)
+        points, self.target = points[first[first >= 0]], exact
+        if not len(points):
+            return
         points = points[:: len(points) // _REMEMBERED + 1]
         predicted = exact.predict(points)
         solved = np.isfinite(predicted).all(axis=1)
@@ -107,4 +110,5 @@ class Guide:
         except (FloatingPointError, ValueError):  # the solves are too few or too wild; LinAlgError is a ValueError
             return self.retire()
         self._emulated = replace(exact, model=model, evaluator=Evaluator())
-        self.target = self._emulated if error <= _LARGEST_ERROR else exact
+        if error <= _LARGEST_ERROR:
+            self.target = self._emulated

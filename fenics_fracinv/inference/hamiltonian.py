@@ -9,6 +9,7 @@ from .mixture import Mixture, square_root
 from .target import Target
 
 _ACCEPTANCE = 0.7
+_MOST_LOST = 0.3  # share of the moves that an emulator may spoil
 _DIVERGED = 300.0  # error in the energy
 
 
@@ -54,6 +55,8 @@ class Hamiltonian:
     def __init__(self, size: int) -> None:
         self._step, self._spread, self._duration = 0.6 / size**0.25, np.eye(size), np.pi / 2
         self.most_steps = 64
+        self.misled = False
+        """Whether the exact density refused too many of the last moves that the steering one would have taken."""
 
     def adapt(self, precisions: Array, seen: Array, groups: Array) -> None:
         """Set the metric from some local `precisions`, and from the points `seen` in each mode.
@@ -93,8 +96,9 @@ class Hamiltonian:
                 points[~alive] = state.points[~alive]
             trial, allowance = density.population(points, (values, gradients)), rng.exponential(size=count)
             accept = alive & (heating - trial.exact + state.exact < allowance)
-            if tune:  # by the integrator's error alone, since a smaller step cannot mend an emulator's
-                share = np.mean(alive & (heating - values + state.values < allowance))
-                self._step = min(1.0, self._step * np.exp(share - _ACCEPTANCE))
+            share = np.mean(alive & (heating - values + state.values < allowance))
         state.take(accept, trial)
+        self.misled = bool(share - accept.mean() > _MOST_LOST)
+        if tune:  # by the integrator's error alone, since a smaller step cannot mend an emulator's
+            self._step = min(1.0, self._step * np.exp(share - _ACCEPTANCE))
         return float(accept.mean())

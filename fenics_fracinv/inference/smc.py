@@ -67,6 +67,9 @@ def _temper(
         move.most_steps = 6 if target.model.cheap else 32  # many particles need not each go far
         for _ in range(4):
             moved += move.move(density, state, rng, tune=True)
+            if move.misled:
+                density = replace(density, guide=target)
+                state = density.population(points)
             if moved >= (2 if target.model.cheap else 0.5) or target.evaluator.left <= 0:
                 break
     return points, power, stages
@@ -76,24 +79,27 @@ class _Chains:
     """Hamiltonian moves in turn with independence moves, by which chains pass between modes."""
 
     def __init__(self, density: Density, move: Hamiltonian, starts: Array) -> None:
-        self._density, self._move, self._state = density, move, density.population(starts)
+        self.density, self._move, self._state = density, move, density.population(starts)
         self.forget()
 
     def steer_by(self, density: Density) -> None:
-        self._density, self._state = density, density.population(self._state.points)
+        self.density, self._state = density, density.population(self._state.points)
 
     def forget(self) -> None:
         chains, size = self._state.points.shape
         self.points, self.values = np.zeros((chains, 0, size)), np.zeros((chains, 0))
 
     def advance(self, count: int, rng: np.random.Generator, *, tune: bool) -> None:
-        density, target, proposal, state = self._density, self._density.target, self._density.proposal, self._state
+        target, proposal = self.density.target, self.density.proposal
         points: list[Array] = []
         values: list[Array] = []
         while not points or (len(points) < count and target.evaluator.left > 0):
-            self._move.move(density, state, rng, tune=tune)
+            self._move.move(self.density, self._state, rng, tune=tune)
+            if tune and self._move.misled:
+                self.steer_by(replace(self.density, guide=target))
+            state = self._state
             fresh = proposal.draw(len(state.points), rng)
-            trial = density.population(fresh)
+            trial = self.density.population(fresh)
             gain = trial.exact - proposal.log_density(fresh) - state.exact + proposal.log_density(state.points)
             state.take(jumped := gain > -rng.exponential(size=len(fresh)), trial)
             if tune:  # where jumps cross the posterior, trajectories need only free a chain from a corner
@@ -140,6 +146,11 @@ def smc(
         growth = np.clip(least_ess / max(draws.ess, 1) - 0.95, 0.15, 1)
         chains.advance(int(chains.points.shape[1] * growth) + 1, rng, tune=False)
         draws = chains.draws()
-    details = {"stages": stages, "power": power, "leapfrog_steps": move.steps, "emulated": guide.target is not target}
+    details = {
+        "stages": stages,
+        "power": power,
+        "leapfrog_steps": move.steps,
+        "emulated": chains.density.guide is not target,
+    }
     estimate = evidence.from_chains(target, chains.points, chains.values, proposal, rng)
     return replace(draws, evidence=estimate, details=details)

@@ -50,7 +50,7 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         rows += [(label, f"{value:.3f}")] if value is not None else []
     rows.append(("RMSE of the best fit", f"{summary['rmse']:.4g}"))
     if evidence and evidence["value"] is not None:
-        rows.append(("Log evidence", f"{evidence['value']:.2f} ± {evidence['standard_error']:.2f}"))
+        rows.append(("Log evidence", f"{evidence['value']:.3f} ± {evidence['standard_error']:.3f}"))
     for name, field in summary["fields"].items():
         rows.append(
             (
@@ -87,7 +87,7 @@ def comparison_text(rows: list[dict[str, Any]]) -> str:
     formats = {
         "name": "",
         "log_evidence": ".2f",
-        "standard_error": ".2f",
+        "standard_error": ".3f",
         "difference": ".2f",
         "probability": ".3f",
     }

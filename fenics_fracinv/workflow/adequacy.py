@@ -64,8 +64,8 @@ def time_step(
         return []
     name = next(name for name, columns in fine.prior.columns.items() if shifts.argmax() in columns)
     return [
-        f"The time step's error matters at this noise level: it moves {name} by about {shifts.max():.2g} posterior "
-        "deviations. For measured data, remove the step; for data made with this step, nothing is wrong."
+        f"The time step's error matters at this noise level: it moves {name} by about {shifts.max():.2g} deviations "
+        "of the best mode. For measured data, remove the step; for data made with this step, nothing is wrong."
     ]
 
 
