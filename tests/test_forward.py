@@ -206,6 +206,23 @@ def test_jacobians_pass_a_taylor_test_and_the_adjoint_is_their_transpose(priors,
     assert close(model.pullback(parameters)[1](cotangent), np.einsum("bn,bnd->bd", cotangent, jacobian), 1e-9)
 
 
+@pytest.mark.parametrize("width", [2, 4, 8])
+def test_every_processors_vector_width_gives_the_same(width, monkeypatch):
+    def outputs(kind):
+        model, parameters, _ = build(FIELDS, 0.05, kind)
+        predicted, pull = model.pullback(parameters[np.arange(8) % len(parameters)] * np.linspace(0.9, 1, 8)[:, None])
+        return predicted, pull(np.ones_like(predicted))
+
+    native = [*outputs("fine"), *outputs("coarse")]
+    monkeypatch.setattr(kernels, "_FLAGS", [*kernels._FLAGS, f"-DWIDTH={width}"])
+    kernels.library.cache_clear()
+    try:
+        forced = [*outputs("fine"), *outputs("coarse")]
+    finally:
+        kernels.library.cache_clear()
+    assert all(close(a, b, 1e-9) for a, b in zip(forced, native, strict=True))
+
+
 @given(st.integers(1, 9), st.sampled_from([1, 8]), st.integers(0, 2**32))
 def test_the_dense_kernels_agree_with_numpy(size, lanes, seed):
     rng = np.random.default_rng(seed)

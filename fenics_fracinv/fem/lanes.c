@@ -5,27 +5,47 @@
 #include <stdint.h>
 #include <string.h>
 
-#define LANES 8
+/* Vectors wider than the processor's are several times slower, so the samples go in slices of its own WIDTH. */
+#ifndef WIDTH
+#if defined(__AVX512F__)
+#define WIDTH 8
+#elif defined(__AVX__)
+#define WIDTH 4
+#else
+#define WIDTH 2
+#endif
+#endif
+#define SLICES (8 / WIDTH)
+#define COLUMNS (WIDTH == 8 ? 4 : 2) /* of a block of four rows that stays in the registers */
 #define INLINE static inline __attribute__((always_inline))
-typedef double V __attribute__((vector_size(8 * LANES), aligned(8)));
+typedef double V __attribute__((vector_size(8 * WIDTH), aligned(8)));
+typedef V Lanes[SLICES]; /* the layout of the caller's arrays */
 
 typedef struct {
   int64_t front, size, eliminated, panel, update, halves[2], first_cell, end_cell;
 } Part;
 
 typedef struct {
-  int64_t cell_count, m, part_count, free_count;
+  int64_t cell_count, m, part_count, free_count, panel_size;
   int64_t shared; /* whether `matrices` is the same in all lanes, and holds numbers instead of vectors */
   const Part *parts;
   const int32_t *fronts, *positions, *cells, *slots, *traces;
   const double *net, *matrices;
-  const V *scale, *diagonal;
+  const Lanes *scale, *diagonal;
   V *panels;  /* each part's columns of the factor, row by row, with the reciprocal on the diagonal */
   V *updates; /* Schur complements on their way to the parent, as packed lower triangles */
   V *inverse_pivots, *work;
+  int64_t slice;
 } Factor;
 
 static const V zero;
+
+/* Slices keep their factors apart, and take turns at the scratch arrays. */
+INLINE Factor sliced(const Factor *whole, int slice) {
+  Factor f = *whole;
+  f.slice = slice, f.panels += slice * f.panel_size, f.inverse_pivots += slice * f.cell_count;
+  return f;
+}
 
 INLINE int64_t triangle(int64_t i) { return i * (i + 1) / 2; }
 
@@ -34,7 +54,7 @@ INLINE V *panel_row(V *panel, int64_t eliminated, int64_t i) {
 }
 
 INLINE V entry(const Factor *f, int shared, int64_t k) {
-  return shared ? zero + f->matrices[k] : ((const V *)f->matrices)[k];
+  return shared ? zero + f->matrices[k] : ((const Lanes *)f->matrices)[k][f->slice];
 }
 
 /* out = W in */
@@ -42,7 +62,7 @@ INLINE void conduct(const Factor *f, int m, int shared, int64_t c, const V *in, 
   for (int i = 0; i < m; i++) {
     V sum = zero;
     for (int j = 0; j < m; j++) sum += entry(f, shared, (c * m + i) * m + j) * in[j];
-    out[i] = sum * f->scale[c];
+    out[i] = sum * f->scale[c][f->slice];
   }
 }
 
@@ -54,9 +74,9 @@ INLINE void coupling(const Factor *f, int m, int shared, int64_t c, V *out) {
     V own = zero;
     for (int j = 0; j < m; j++) {
       if (shared) same += f->matrices[row + j] * f->net[c * m + j];
-      else own += ((const V *)f->matrices)[row + j] * f->net[c * m + j];
+      else own += entry(f, 0, row + j) * f->net[c * m + j];
     }
-    out[i] = (own + same) * f->scale[c];
+    out[i] = (own + same) * f->scale[c][f->slice];
   }
 }
 
@@ -65,14 +85,14 @@ INLINE void add_cells(const Factor *f, int m, int shared, const Part *part, V *p
   for (int64_t k = part->first_cell; k < part->end_cell; k++) {
     const int64_t c = f->cells[k];
     const int32_t *slot = f->slots + c * m;
-    V w[m], pivot = f->diagonal[c];
+    V w[m], pivot = f->diagonal[c][f->slice];
     coupling(f, m, shared, c, w);
     for (int i = 0; i < m; i++) pivot += w[i] * f->net[c * m + i];
     const V inverse = f->inverse_pivots[c] = 1 / pivot;
     for (int i = 0; i < m; i++)
       for (int j = 0; j < m; j++) {
         if (slot[j] < 0 || slot[j] > slot[i]) continue;
-        V value = entry(f, shared, (c * m + i) * m + j) * f->scale[c] - w[i] * w[j] * inverse;
+        V value = entry(f, shared, (c * m + i) * m + j) * f->scale[c][f->slice] - w[i] * w[j] * inverse;
         if (slot[j] < n) panel_row(panel, n, slot[i])[slot[j]] += value;
         else update[triangle(slot[i] - n) + slot[j] - n] += value;
       }
@@ -90,11 +110,18 @@ static void add_half(const Factor *f, const Part *half, int64_t n, V *panel, V *
   }
 }
 
-INLINE V dot(const V *a, const V *b, int64_t n) {
+INLINE V strided_dot(const V *a, const V *b, int64_t n, const int step) {
   V even = zero, odd = zero;
-  int64_t k = 0;
-  for (; k + 1 < n; k += 2) even += a[k] * b[k], odd += a[k + 1] * b[k + 1];
-  return k < n ? even + odd + a[k] * b[k] : even + odd;
+  for (; n > 1; n -= 2, a += 2 * step, b += 2 * step) even += *a * *b, odd += a[step] * b[step];
+  return n ? even + odd + *a * *b : even + odd;
+}
+
+INLINE V dot(const V *a, const V *b, int64_t n) { return strided_dot(a, b, n, 1); }
+
+/* NaN marks a failed lane. */
+INLINE V inverse_root(V square) {
+  for (int lane = 0; lane < WIDTH; lane++) square[lane] = sqrt(square[lane]);
+  return 1 / square;
 }
 
 /* Rows i to i + rows of the front below its eliminated block: their part of the factor and of the update. */
@@ -109,15 +136,15 @@ INLINE void eliminate_rows(V *panel, V *update, int64_t n, int64_t i, const int 
     for (int r = 0; r < rows; r++) a[r * n + j] = sum[r] * pivot_row[j];
   }
   int64_t j = 0;
-  for (; j + 4 <= i; j += 4) {
-    V sum[4][4];
+  for (; j + COLUMNS <= i; j += COLUMNS) {
+    V sum[4][COLUMNS];
     for (int r = 0; r < rows; r++)
-      for (int s = 0; s < 4; s++) sum[r][s] = update[triangle(i + r) + j + s];
+      for (int s = 0; s < COLUMNS; s++) sum[r][s] = update[triangle(i + r) + j + s];
     for (int64_t k = 0; k < n; k++)
       for (int r = 0; r < rows; r++)
-        for (int s = 0; s < 4; s++) sum[r][s] -= a[r * n + k] * below[(j + s) * n + k];
+        for (int s = 0; s < COLUMNS; s++) sum[r][s] -= a[r * n + k] * below[(j + s) * n + k];
     for (int r = 0; r < rows; r++)
-      for (int s = 0; s < 4; s++) update[triangle(i + r) + j + s] = sum[r][s];
+      for (int s = 0; s < COLUMNS; s++) update[triangle(i + r) + j + s] = sum[r][s];
   }
   for (int r = 0; r < rows; r++)
     for (int64_t s = j; s <= i + r; s++) update[triangle(i + r) + s] -= dot(a + r * n, below + s * n, n);
@@ -128,9 +155,7 @@ static void eliminate(V *panel, V *update, int64_t n, int64_t passed) {
     V *row = panel + triangle(i);
     for (int64_t j = 0; j < i; j++)
       row[j] = (row[j] - dot(row, panel + triangle(j), j)) * panel[triangle(j) + j];
-    V root = row[i] - dot(row, row, i);
-    for (int lane = 0; lane < LANES; lane++) root[lane] = sqrt(root[lane]); /* NaN marks a failed lane */
-    row[i] = 1 / root;
+    row[i] = inverse_root(row[i] - dot(row, row, i));
   }
   int64_t i = 0;
   for (; i + 4 <= passed; i += 4) eliminate_rows(panel, update, n, i, 4);
@@ -138,7 +163,7 @@ static void eliminate(V *panel, V *update, int64_t n, int64_t passed) {
 }
 
 /* Substitution waits for memory, not for arithmetic, so it asks for the factor ahead of its use. */
-#define AHEAD 48
+#define AHEAD (48 * SLICES)
 
 INLINE V dot_ahead(const V *row, const V *x, int64_t n) {
   V sum = zero;
@@ -181,22 +206,24 @@ INLINE V cell_state(const Factor *f, int m, int shared, int64_t c, V source, V *
   return value;
 }
 
-INLINE void solve_cells(const Factor *f, int m, int shared, const V *source, const V *drive, const V *outflow,
-                        V *values, V *flows) {
+INLINE void solve_cells(const Factor *f, int m, int shared, const Lanes *source, const Lanes *drive,
+                        const Lanes *outflow, Lanes *values, Lanes *flows) {
+  const int64_t s = f->slice;
   V *x = f->work;
   memset(x, 0, (f->free_count + 1) * sizeof(V));
   for (int64_t c = 0; c < f->cell_count; c++) {
-    V e[m], s[m];
-    for (int i = 0; i < m; i++) e[i] = drive ? drive[c * m + i] : zero;
-    cell_state(f, m, shared, c, source[c], e, s);
-    for (int i = 0; i < m; i++) x[f->traces[c * m + i]] += outflow ? s[i] - outflow[c * m + i] : s[i];
+    V e[m], out[m];
+    for (int i = 0; i < m; i++) e[i] = drive ? drive[c * m + i][s] : zero;
+    cell_state(f, m, shared, c, source[c][s], e, out);
+    for (int i = 0; i < m; i++) x[f->traces[c * m + i]] += outflow ? out[i] - outflow[c * m + i][s] : out[i];
   }
   substitute(f, x);
   x[f->free_count] = zero; /* stands for every fixed trace */
   for (int64_t c = 0; c < f->cell_count; c++) {
-    V e[m];
-    for (int i = 0; i < m; i++) e[i] = (drive ? drive[c * m + i] : zero) - x[f->traces[c * m + i]];
-    values[c] = cell_state(f, m, shared, c, source[c], e, flows + c * m);
+    V e[m], out[m];
+    for (int i = 0; i < m; i++) e[i] = (drive ? drive[c * m + i][s] : zero) - x[f->traces[c * m + i]];
+    values[c][s] = cell_state(f, m, shared, c, source[c][s], e, out);
+    for (int i = 0; i < m; i++) flows[c * m + i][s] = out[i];
   }
 }
 
@@ -207,7 +234,7 @@ INLINE void solve_cells(const Factor *f, int m, int shared, const V *source, con
   else if (f->m == 4) function(f, 4, 1, __VA_ARGS__);    \
   else function(f, f->m, 1, __VA_ARGS__)
 
-void factorise(const Factor *f) {
+static void factorise_slice(const Factor *f) {
   for (const Part *part = f->parts; part < f->parts + f->part_count; part++) {
     const int64_t n = part->eliminated, passed = part->size - n;
     V *panel = f->panels + part->panel, *update = f->updates + part->update;
@@ -220,43 +247,61 @@ void factorise(const Factor *f) {
   }
 }
 
-/* `drive` and `outflow` may be null. */
-void solve(const Factor *f, const V *source, const V *drive, const V *outflow, V *values, V *flows) {
-  BY_CELL_TYPE(solve_cells, source, drive, outflow, values, flows);
+void factorise(const Factor *whole) {
+  for (int s = 0; s < SLICES; s++) {
+    const Factor slice = sliced(whole, s);
+    factorise_slice(&slice);
+  }
 }
 
+/* `drive` and `outflow` may be null. */
+void solve(const Factor *whole, const Lanes *source, const Lanes *drive, const Lanes *outflow, Lanes *values,
+           Lanes *flows) {
+  for (int s = 0; s < SLICES; s++) {
+    const Factor slice = sliced(whole, s), *f = &slice;
+    BY_CELL_TYPE(solve_cells, source, drive, outflow, values, flows);
+  }
+}
+
+INLINE V slice_dot(Lanes *a, Lanes *b, int64_t n, int s) { return strided_dot(*a + s, *b + s, n, SLICES); }
+
 /* Inverts symmetric positive definite m x m matrices in place, as L^-T L^-1 from their Cholesky factors. */
-void invert(int64_t count, int64_t m, V *matrices) {
-  for (V *a = matrices; a < matrices + count * m * m; a += m * m) {
+void invert(int64_t count, int64_t m, Lanes *matrices) {
+  for (Lanes *a = matrices; a < matrices + count * m * m; a += m * m) {
     for (int64_t i = 0; i < m; i++) { /* L below the diagonal, and the reciprocal on it */
-      V *row = a + i * m;
-      for (int64_t j = 0; j < i; j++) row[j] = (row[j] - dot(row, a + j * m, j)) * a[j * m + j];
-      V root = row[i] - dot(row, row, i);
-      for (int lane = 0; lane < LANES; lane++) root[lane] = sqrt(root[lane]);
-      row[i] = 1 / root;
+      Lanes *row = a + i * m;
+      for (int64_t j = 0; j < i; j++)
+        for (int s = 0; s < SLICES; s++) row[j][s] = (row[j][s] - slice_dot(row, a + j * m, j, s)) * a[j * m + j][s];
+      for (int s = 0; s < SLICES; s++) row[i][s] = inverse_root(row[i][s] - slice_dot(row, row, i, s));
     }
     for (int64_t i = 0; i < m; i++) /* L^-T above it */
-      for (int64_t j = i + 1; j < m; j++) a[i * m + j] = -dot(a + i * m + i, a + j * m + i, j - i) * a[j * m + j];
+      for (int64_t j = i + 1; j < m; j++)
+        for (int s = 0; s < SLICES; s++)
+          a[i * m + j][s] = -slice_dot(a + i * m + i, a + j * m + i, j - i, s) * a[j * m + j][s];
     for (int64_t i = 0; i < m; i++)
-      for (int64_t j = i; j < m; j++) a[j * m + i] = a[i * m + j] = dot(a + i * m + j, a + j * m + j, m - j);
+      for (int64_t j = i; j < m; j++)
+        for (int s = 0; s < SLICES; s++)
+          a[j * m + i][s] = a[i * m + j][s] = slice_dot(a + i * m + j, a + j * m + j, m - j, s);
   }
 }
 
 /* sums += left . matrices right, cell by cell. The matrices are the same in all lanes. */
-void add_bilinear(int64_t count, int64_t m, const double *matrices, const V *left, const V *right, V *sums) {
+void add_bilinear(int64_t count, int64_t m, const double *matrices, const Lanes *left, const Lanes *right,
+                  Lanes *sums) {
   for (int64_t c = 0; c < count; c++, left += m, right += m)
-    for (int64_t i = 0; i < m; i++) {
-      V product = zero;
-      for (int64_t j = 0; j < m; j++) product += *matrices++ * right[j];
-      sums[c] += left[i] * product;
-    }
+    for (int64_t i = 0; i < m; i++, matrices += m)
+      for (int s = 0; s < SLICES; s++) {
+        V product = zero;
+        for (int64_t j = 0; j < m; j++) product += matrices[j] * right[j][s];
+        sums[c][s] += left[i][s] * product;
+      }
 }
 
 /* sums += the derivative of left . M right by the upper triangle of a symmetric M, packed row by row. */
-void add_outer(int64_t count, int64_t m, const V *left, const V *right, V *sums) {
+void add_outer(int64_t count, int64_t m, const Lanes *left, const Lanes *right, Lanes *sums) {
   for (int64_t c = 0; c < count; c++, left += m, right += m)
-    for (int64_t i = 0; i < m; i++) {
-      *sums++ += left[i] * right[i];
-      for (int64_t j = i + 1; j < m; j++) *sums++ += left[i] * right[j] + left[j] * right[i];
-    }
+    for (int64_t i = 0; i < m; i++)
+      for (int64_t j = i; j < m; j++, sums++)
+        for (int s = 0; s < SLICES; s++)
+          (*sums)[s] += left[i][s] * right[j][s] + (j > i ? left[j][s] * right[i][s] : zero);
 }

@@ -24,8 +24,8 @@ class LaneFactor(Factor):
             *(in_lanes(conductance.scale), in_lanes(diagonal)),
             *(vectors(size) for size in (plan.factor_size, plan.update_size, cells, plan.free_count + 1)),
         ]
-        sizes = [cells, m, len(plan.parts), plan.free_count, conductance.matrices.ndim == 3]
-        fields = [*sizes, *(array.ctypes.data for array in self._arrays)]
+        sizes = [cells, m, len(plan.parts), plan.free_count, plan.factor_size, conductance.matrices.ndim == 3]
+        fields = [*sizes, *(array.ctypes.data for array in self._arrays), 0]
         self._handle = (ctypes.c_int64 * len(fields))(*fields)
         library().factorise(self._handle)
 
