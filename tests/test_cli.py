@@ -24,6 +24,7 @@ def here(*words):
         ("equation.weights=[1, 2]", "1 orders but 2 weights"),
         ("equation.diffusivity=x - 0.5", "diffusivity: must be positive"),
         ("equation.diffusivity=1 + t", "must not depend on time"),
+        ("equation.diffusivity=[[1], [2, 3]]", "diffusivity: has rows of different lengths"),
         ("equation.source=log(x - 2) * t", "source: is not finite"),
         ('equation.diffusivity={ file = "short.txt" }', "short.txt: has 3 values, but the mesh has 120 cells"),
         ('equation.diffusivity={ fiel = "k.txt" }', "Did you mean 'file'"),

@@ -142,14 +142,22 @@ def _pieces(value: Any, places: Places) -> list[Product | General]:
             return [General(ones, places.x, value)]
         return [Product(ones * _as_values(value(places.x), places.x))]
     if isinstance(value, np.ndarray | list | tuple) and places.numbers is not None:
-        count = places.domain.grid.cell_count
-        if np.asarray(value).dtype.kind not in "iuf":
-            raise InputError("must hold real numbers only.")
-        if np.size(value) != count:
-            raise InputError(f"has {np.size(value):,} values, but the mesh has {count:,} cells. Give one a cell.")
-        _check_layout(np.shape(value), places.domain)
-        return [Product(np.ravel(value).astype(float)[places.numbers])]
+        return [Product(_cell_values(value, places.domain)[places.numbers])]
     raise InputError(f"cannot be a {type(value).__name__}. Give a number, an expression or a function.")
+
+
+def _cell_values(value: Any, domain: Domain) -> Array:
+    """A user's array of one number a cell, flattened."""
+    try:
+        values = np.asarray(value)
+    except ValueError:
+        raise InputError("has rows of different lengths. Give one value a cell.") from None
+    if values.dtype.kind not in "iuf":
+        raise InputError("must hold real numbers only.")
+    if values.size != (count := domain.grid.cell_count):
+        raise InputError(f"has {values.size:,} values, but the mesh has {count:,} cells. Give one a cell.")
+    _check_layout(values.shape, domain)
+    return values.ravel().astype(float)
 
 
 def _check_layout(shape: tuple[int, ...], domain: Domain) -> None:
