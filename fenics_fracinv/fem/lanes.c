@@ -5,6 +5,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#define LANES 8 /* as in kernels.py */
+
 /* Vectors wider than the processor's are several times slower, so the samples go in slices of its own WIDTH. */
 #ifndef WIDTH
 #if defined(__AVX512F__)
@@ -15,10 +17,10 @@
 #define WIDTH 2
 #endif
 #endif
-#define SLICES (8 / WIDTH)
+#define SLICES (LANES / WIDTH)
 #define COLUMNS (WIDTH == 8 ? 4 : 2) /* of a block of four rows that stays in the registers */
 #define INLINE static inline __attribute__((always_inline))
-typedef double V __attribute__((vector_size(8 * WIDTH), aligned(8)));
+typedef double V __attribute__((vector_size(sizeof(double) * WIDTH), aligned(8)));
 typedef V Lanes[SLICES]; /* the layout of the caller's arrays */
 
 typedef struct {

@@ -42,8 +42,11 @@ class Emulator:
         x = parameters - self._centre
         return np.hstack([x, np.exp(x @ self._exponents.T), *(x * x[:, [column]] for column in self._scalars)])
 
+    def _read(self, features: Array) -> Array:
+        return self._offset + features @ self._slopes
+
     def predict(self, parameters: Array) -> Array:
-        return self._offset + self._features(parameters) @ self._slopes
+        return self._read(self._features(parameters))
 
     def _pull(self, features: Array, by_features: Array) -> Array:
         size = len(self._centre)
@@ -56,13 +59,12 @@ class Emulator:
         return gradient
 
     def jacobian(self, parameters: Array) -> tuple[Array, Array]:
-        return self.predict(parameters), self._pull(self._features(parameters)[:, None], self._slopes.T)
+        features = self._features(parameters)
+        return self._read(features), self._pull(features[:, None], self._slopes.T)
 
     def pullback(self, parameters: Array) -> tuple[Array, Callable[[Array], Array]]:
         features = self._features(parameters)
-        return self._offset + features @ self._slopes, lambda cotangent: self._pull(
-            features, cotangent @ self._slopes.T
-        )
+        return self._read(features), lambda cotangent: self._pull(features, cotangent @ self._slopes.T)
 
 
 class Guide:
