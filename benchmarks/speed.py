@@ -19,6 +19,7 @@ import fenics_fracinv as fi
 from fenics_fracinv.inference.evaluator import Evaluator
 from fenics_fracinv.inference.settings import Settings
 from fenics_fracinv.inference.target import Target
+from fenics_fracinv.model.problem import statement_of
 from fenics_fracinv.parallel import Team
 from fenics_fracinv.workflow.coarsening import coarse_system
 from fenics_fracinv.workflow.inversion import Inversion
@@ -30,9 +31,9 @@ def prepared(folder: Path) -> tuple[Inversion, Target, Baseline]:
     """A case's model as `invert` builds it, and the baseline on the same mesh and steps."""
     case = fi.load_case(folder / "case.toml")
     inversion, data = Inversion(case.problem, case.observations, case.unknowns, "auto", Settings()), case.observations
-    target = Target(inversion._model, inversion.unknowns.prior, data.values, data.noise, Evaluator())
+    target = Target(inversion._model, inversion.unknowns.prior, inversion.likelihood, Evaluator())
     target.evaluator.team.threads, target.evaluator.team._pool = 1, None
-    return inversion, target, Baseline(case.problem._diffusivity, round(data.t.max() / 0.02))
+    return inversion, target, Baseline(statement_of(case.problem).diffusivity, round(data.t.max() / 0.02))
 
 
 def evaluations(root: Path) -> None:
@@ -40,7 +41,7 @@ def evaluations(root: Path) -> None:
     rng = np.random.default_rng(0)
     inversion, target, baseline = prepared(root / "orders-two-modes")
     problem, data = inversion.discrete.problem, inversion.discrete.observations
-    ours = fi.solve(problem, data).u().x.array[np.argsort(problem._domain._cells)]
+    ours = fi.solve(problem, data).u().x.array[np.argsort(statement_of(problem).domain._cells)]
     difference = np.abs(baseline.solve(problem.orders, problem.weights) - ours).max()
     if difference > 1e-8:
         raise RuntimeError(f"the baseline solves another problem: u differs by {difference:g}")
@@ -55,7 +56,7 @@ def evaluations(root: Path) -> None:
     inversion, fine, baseline = prepared(root / "diffusivity-field")
     system = coarse_system(inversion.discrete, fi.GMsFEM(coarse_cells=[5, 5], basis=6), Team())
     model = inversion.discrete.model(system, inversion.unknowns.map, tolerance=inversion._tolerance)
-    coarse, draws = Target(model, fine.prior, fine.data, fine.noise, fine.evaluator), rng.standard_normal((64, 12))
+    coarse, draws = Target(model, fine.prior, fine.likelihood, fine.evaluator), rng.standard_normal((64, 12))
     for name, target, goal in (("fine grid", fine, "1/6; aim 1/20"), ("coarse model", coarse, "1/80")):
         report(f"a diffusivity field, {name}", target, draws, goal)
         seconds, _, ratio = in_turns(partial(target.gradient, draws), partial(target.log_posterior, draws))
@@ -74,7 +75,7 @@ def commands(root: Path, scratch: Path, with_emcee: bool) -> None:
         unit, summary = (before + baseline.seconds()) / 2, json.loads((scratch / "out" / "summary.json").read_text())
         rival = "not run"
         if with_emcee:
-            target = Target(target.model, target.prior, target.data, target.noise, Evaluator(Team(MPI.COMM_WORLD)))
+            target = Target(target.model, target.prior, target.likelihood, Evaluator(Team(MPI.COMM_WORLD)))
             count, converged = solves_per_effective_sample(target, 40_000)
             bound = ("", "") if converged else ("at most ", "over ")
             rival = f"{bound[0]}{1 / (count * unit):.2g} ({bound[1]}{count:.0f} solves each)"

@@ -16,6 +16,7 @@ import fenics_fracinv as fi
 from fenics_fracinv.inference.evaluator import Evaluator
 from fenics_fracinv.inference.target import Target
 from fenics_fracinv.model.discrete import Discrete
+from fenics_fracinv.model.measurement import likelihood_of
 from fenics_fracinv.model.unknowns import Unknowns
 from fenics_fracinv.parallel import Team
 from fenics_fracinv.workflow.coarsening import coarse_system
@@ -31,7 +32,7 @@ wide = Discrete(larger.problem, larger.observations)
 
 def sample(team: Team) -> None:
     data = case.observations
-    Target(model, unknowns.prior, data.values, data.noise, Evaluator(team)).log_posterior(draws)
+    Target(model, unknowns.prior, likelihood_of(data, {}, {}), Evaluator(team)).log_posterior(draws)
 
 
 def alone(job: Callable[[Team], object]) -> None:

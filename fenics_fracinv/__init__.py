@@ -20,10 +20,11 @@ if TYPE_CHECKING:
     from .model.problem import Problem
     from .priors.specs import Arctan, Field, Gamma, LogNormal, Uniform
     from .reduction.options import GMsFEM
-    from .workflow.comparison import compare
+    from .results.comparison import compare
+    from .results.posterior import Posterior, load
+    from .results.solution import Solution
     from .workflow.inversion import invert
-    from .workflow.posterior import Posterior, load
-    from .workflow.solution import Solution, solve
+    from .workflow.solving import solve
 
 __version__ = "0.1.0"
 
@@ -67,10 +68,11 @@ _MODULES = {
     "model.problem": ["Problem"],
     "priors.specs": ["Arctan", "Field", "Gamma", "LogNormal", "Uniform"],
     "reduction.options": ["GMsFEM"],
-    "workflow.comparison": ["compare"],
+    "results.comparison": ["compare"],
     "workflow.inversion": ["invert"],
-    "workflow.posterior": ["Posterior", "load"],
-    "workflow.solution": ["Solution", "solve"],
+    "results.posterior": ["Posterior", "load"],
+    "results.solution": ["Solution"],
+    "workflow.solving": ["solve"],
 }
 
 runtime.prepare_imports()

@@ -9,15 +9,27 @@ from helpers import ROOT
 import fenics_fracinv as fi
 
 BASE = {"arrays", "errors", "limits"}
-PLAIN_FEM = {"fem.grid", "fem.system", "fem.kernels"}
+PLAIN_FEM = {"fem.grid", "systems"}
 ALLOWED = {
     "fractional": set(),
     "priors": set(),
-    "fem": {"parallel", "runtime"},
+    "noise": set(),
+    "systems": {"fem.grid", "parallel", "runtime"},
+    "fem": {"systems.system", "parallel", "runtime"},
     "reduction": {"parallel", *PLAIN_FEM},
     "inference": {"priors", "parallel", "progress"},
-    "forward": {"fem", "reduction", "fractional", "parallel", "runtime"},
-    "model": {"fem", "forward", "fractional", "priors", "parallel"},
+    "forward": {"systems", "fem", "reduction", "fractional", "parallel", "runtime"},
+    "model": {
+        "systems",
+        "noise",
+        "inference.evaluator",
+        "inference.likelihood",
+        "fem",
+        "forward",
+        "fractional",
+        "priors",
+        "parallel",
+    },
     "io": {"model", "priors", "reduction", "inference.settings", "fem.meshes", "fem.domain", "parallel", "runtime"},
     "report": set(),
     "cli": {"__version__", "examples", "process", "runtime"},
@@ -36,7 +48,7 @@ def imports(path):
 
 @pytest.mark.parametrize("part", ALLOWED)
 def test_imports_run_one_way(part):
-    files = [*(ROOT / "fenics_fracinv").glob(f"{part}/*.py"), *(ROOT / "fenics_fracinv").glob(f"{part}.py")]
+    files = [*(ROOT / "fenics_fracinv").glob(f"{part}/**/*.py"), *(ROOT / "fenics_fracinv").glob(f"{part}.py")]
     ours = {name.partition(".")[2] for path in files for name in imports(path) if name.startswith("fenics_fracinv.")}
     permitted = tuple(f"{name}." for name in ALLOWED[part] | BASE | {part})
     assert ours
@@ -47,7 +59,7 @@ def test_only_fem_knows_dolfinx_and_nothing_needs_slepc():
     for path in (ROOT / "fenics_fracinv").rglob("*.py"):
         libraries = {name.split(".")[0] for name in imports(path)}
         assert "slepc4py" not in libraries
-        if path.parent.name != "fem" and path.name != "runtime.py":
+        if path.parent.name != "fem" and path.name not in ("runtime.py", "mumps.py"):
             assert not libraries & {"dolfinx", "ufl", "basix", "petsc4py"}, path
 
 

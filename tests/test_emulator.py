@@ -33,7 +33,8 @@ def test_a_function_of_its_features_is_recovered_with_its_derivatives():
 
 def test_moves_steered_by_the_wrong_density_sample_the_right_one():
     target, (mean, sd, _) = toys.gaussian()
-    rng, wrong = np.random.default_rng(0), replace(target, data=target.data + 0.5, noise=1.3 * target.noise)
+    rng, noise = np.random.default_rng(0), 1.3 * target.likelihood.noise
+    wrong = replace(target, likelihood=replace(target.likelihood, data=target.data + 0.5, noise=noise))
     proposal, move = survey(wrong, rng).modes, Hamiltonian(4)
     starts, density = proposal.draw(4000, rng, tails=False), Density(target, wrong, proposal)
     assert np.abs((starts.mean(axis=0) - mean) / sd).max() > 0.3

@@ -10,13 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fenics_fracinv as fi
-from fenics_fracinv.fem import kernels
 from fenics_fracinv.forward import fields
 from fenics_fracinv.forward.modal import ModalModel
 from fenics_fracinv.fractional.l1 import l1_weights
 from fenics_fracinv.model.discrete import Discrete
+from fenics_fracinv.model.problem import statement_of
 from fenics_fracinv.model.unknowns import Unknowns
 from fenics_fracinv.parallel import Team
+from fenics_fracinv.systems import kernels
 from fenics_fracinv.workflow.coarsening import coarse_system
 
 FIELD = fi.Field(modes=3, length=0.3, std=0.5)
@@ -67,11 +68,11 @@ def test_l1_converges_to_continuous_time_at_first_order():
 @pytest.mark.parametrize("coarse", [False, True])
 def test_mass_is_conserved_in_every_cell(cell, coarse):
     problem = general_problem(12, cell, diffusivity=lambda x: np.where(rough(x) > 3, 1e4, 1.0))
-    times, grid = 0.05 * np.arange(1, 7), problem._domain.grid
+    times, grid = 0.05 * np.arange(1, 7), statement_of(problem).domain.grid
     reduction = fi.GMsFEM(coarse_cells=[3, 4], basis=2) if coarse else "none"
     solution = fi.solve(problem, mixed_sensors(times), reduction=reduction)
     space = fem.functionspace(problem.mesh, ("DG", 0))
-    order = np.argsort(problem._domain._cells)
+    order = np.argsort(statement_of(problem).domain._cells)
     outflow = fem.assemble_vector(fem.form(ufl.div(solution.flux()) * ufl.TestFunction(space) * ufl.dx)).array[order]
     x, y = grid.centres.T
     u = np.array([x - y, *(solution.u(t).x.array[order] for t in times)])

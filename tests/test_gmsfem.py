@@ -8,6 +8,7 @@ from helpers import CELL_TYPES, EXAMPLES, SHARED, box, general_problem, mixed_se
 
 import fenics_fracinv as fi
 from fenics_fracinv.model.discrete import Discrete
+from fenics_fracinv.model.problem import statement_of
 from fenics_fracinv.model.unknowns import Unknowns
 from fenics_fracinv.parallel import Team
 from fenics_fracinv.workflow.coarsening import coarse_system
@@ -16,7 +17,9 @@ from fenics_fracinv.workflow.coarsening import coarse_system
 def errors(case, counts):
     """For each number of functions: the RMS error of the readings, and the flux's error in the energy norm."""
     fine, result = fi.solve(case.problem, case.observations), []
-    energy = Discrete(case.problem, case.observations).fine.resistance(1 / case.problem._diffusivity[:, None])
+    energy = Discrete(case.problem, case.observations).fine.resistance(
+        1 / statement_of(case.problem).diffusivity[:, None]
+    )
     for count in counts:
         coarse = fi.solve(case.problem, case.observations, reduction=fi.GMsFEM(coarse_cells=[8, 8], basis=count))
         exact, error = fine._at(None).flows, coarse._at(None).flows - fine._at(None).flows

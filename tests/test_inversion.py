@@ -8,6 +8,8 @@ from scipy.special import logsumexp
 
 import fenics_fracinv as fi
 from fenics_fracinv.model.discrete import Discrete
+from fenics_fracinv.model.observations import with_values
+from fenics_fracinv.model.problem import statement_of
 from fenics_fracinv.model.unknowns import Unknowns
 from fenics_fracinv.workflow import policy
 
@@ -75,12 +77,12 @@ def test_the_optimiser_leaves_the_start_where_the_jacobian_is_singular(channels)
 def field_case():
     model = problem(16)
     basis = model.field_basis(FIELD)
-    data = twin(n=16, noise=0.1, diffusivity=model._diffusivity * np.exp(basis @ [0.8, -0.5]))
+    data = twin(n=16, noise=0.1, diffusivity=statement_of(model).diffusivity * np.exp(basis @ [0.8, -0.5]))
     axes = [np.linspace(-1, 2.5, 60), np.linspace(-2.2, 1.3, 60)]
     points, weights, evidence = quadrature(
         model, data, {"diffusivity": FIELD}, axes, lambda p: stats.norm.logpdf(p).sum(axis=1)
     )
-    logs = np.log(model._diffusivity) + points @ basis.T
+    logs = np.log(statement_of(model).diffusivity) + points @ basis.T
     return model, data, weights @ logs, np.sqrt(weights @ (logs - weights @ logs) ** 2), evidence
 
 
@@ -142,7 +144,7 @@ def test_exchangeable_orders_are_sorted_and_said_to_be(method):
 def test_warnings_about_the_model_leave_the_verdict_alone():
     data = twin(noise=0.05, step=None)
     unknowns = {"order_2": fi.Uniform(0, 1), "reaction": fi.LogNormal(1.0, 1e-4)}
-    posterior = fi.invert(problem(step=None), data._with(data.values, 0.01), unknowns=unknowns)
+    posterior = fi.invert(problem(step=None), with_values(data, data.values, 0.01), unknowns=unknowns)
     assert posterior.verdict == "reliable"
     first, second = posterior.warnings
     assert "times the stated noise" in first

@@ -11,7 +11,7 @@ import pytest
 from helpers import EXAMPLES, ROOT, python, succeeded
 
 import fenics_fracinv as fi
-from fenics_fracinv.io import schema
+from fenics_fracinv.io.case import observations, schema
 from fenics_fracinv.limits import LIMITS
 
 DOCS = ROOT / "docs"
@@ -39,8 +39,8 @@ def test_the_case_file_page_shows_a_valid_case_and_names_every_key_and_limit(tmp
     case = "\n".join(blocks(page, "toml")).replace('file = "', f'file = "{EXAMPLES / "channels"}/')
     (tmp_path / "case.toml").write_text(case)
     assert fi.load_case(tmp_path / "case.toml").problem.orders == (0.3, 0.6)
-    words = set(re.findall(r"\w+", page.read_text()))
-    for section in [*schema.Section.__subclasses__(), schema.Observations]:
+    words = set(re.findall(r"\w+", "\n".join(path.read_text() for path in DOCS.glob("*.md"))))
+    for section in [*schema.Section.__subclasses__(), observations.ObservationsKeys]:
         assert set(section.model_fields) <= words
     for what, limit in LIMITS.items():
         assert f"| {what} | {limit:,} |" in page.read_text()

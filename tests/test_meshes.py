@@ -11,6 +11,7 @@ from helpers import EXAMPLES, SHARED, box, needs_shared
 
 import fenics_fracinv as fi
 from fenics_fracinv.model.discrete import Discrete
+from fenics_fracinv.model.problem import statement_of
 from fenics_fracinv.parallel import Team
 from fenics_fracinv.workflow.coarsening import coarse_system
 
@@ -33,7 +34,7 @@ MESHIO_CELLS = {"triangle": "triangle", "quadrilateral": "quad", "tetrahedron": 
 @pytest.mark.parametrize("coarse", [False, True])
 def test_a_gmsh_mesh_conserves_mass(path, coarse):
     problem = fi.Problem(fi.read_mesh(path), orders=[1.0], diffusivity=1e6, source=3.0, boundary={"all": fi.Value(0)})
-    grid, reduction = problem._domain.grid, fi.GMsFEM(coarse_cells=[3, 3], basis=3)
+    grid, reduction = statement_of(problem).domain.grid, fi.GMsFEM(coarse_cells=[3, 3], basis=3)
     sensors = fi.Observations(kind="value", t=100.0, points=grid.centres[:1])
     outflow = fi.solve(problem, sensors, reduction=reduction if coarse else "none")._at(None).flows[..., 0]
     cells = coarse_system(Discrete(problem, sensors), reduction, Team()).basis.owners if coarse else grid.numbers

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fenics_fracinv as fi
+from fenics_fracinv.model.problem import statement_of
 from fenics_fracinv.priors.joint import Joint
 from fenics_fracinv.priors.karhunen_loeve import karhunen_loeve
 
@@ -59,7 +60,7 @@ def test_the_basis_is_that_of_the_dense_eigenproblem(cell, n, length):
     mesh = box(n, cell)
     mesh.geometry.x[:] **= 1.3
     problem = fi.Problem(mesh, orders=[1], diffusivity=1, boundary={"all": fi.Value(0)})
-    grid, basis = problem._domain.grid, problem.field_basis(fi.Field(modes=9, length=length, std=0.7))
+    grid, basis = statement_of(problem).domain.grid, problem.field_basis(fi.Field(modes=9, length=length, std=0.7))
     covariance = 0.49 * np.exp(-(((grid.centres[:, None] - grid.centres) / length) ** 2).sum(axis=2) / 2)
     root = np.sqrt(grid.volumes)
     values, vectors = np.linalg.eigh(root[:, None] * covariance * root)

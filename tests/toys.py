@@ -7,6 +7,7 @@ from scipy.special import logsumexp
 import fenics_fracinv as fi
 from fenics_fracinv.inference.evaluator import Evaluator
 from fenics_fracinv.inference.target import Target
+from fenics_fracinv.noise.gaussian import Gaussian
 from fenics_fracinv.priors.joint import Joint
 
 
@@ -28,7 +29,9 @@ class Toy:
 
 def target(function, priors, data, noise, budget=3e6):
     noise = None if noise is None else np.full(len(data), noise)
-    return Target(Toy(function), Joint(priors), np.array(data), noise, Evaluator(budget=budget))
+    prior = Joint(priors)
+    likelihood = Gaussian(np.array(data), noise, prior.columns.get("noise", np.zeros(0, dtype=int)))
+    return Target(Toy(function), prior, likelihood, Evaluator(budget=budget))
 
 
 def field(modes, **options):
@@ -44,16 +47,16 @@ def linear(size=4, rows=6, noise=0.7, **options):
 
 def linear_truth(toy, matrix):
     """Mean, deviation and log evidence under a standard normal prior."""
-    covariance = np.linalg.inv(matrix.T @ matrix / toy.noise[0] ** 2 + np.eye(matrix.shape[1]))
-    evidence = stats.multivariate_normal(cov=matrix @ matrix.T + np.diag(toy.noise**2)).logpdf(toy.data)
-    return covariance @ matrix.T @ toy.data / toy.noise[0] ** 2, np.sqrt(np.diag(covariance)), evidence
+    covariance = np.linalg.inv(matrix.T @ matrix / toy.likelihood.noise[0] ** 2 + np.eye(matrix.shape[1]))
+    evidence = stats.multivariate_normal(cov=matrix @ matrix.T + np.diag(toy.likelihood.noise**2)).logpdf(toy.data)
+    return covariance @ matrix.T @ toy.data / toy.likelihood.noise[0] ** 2, np.sqrt(np.diag(covariance)), evidence
 
 
 def quadrature(toy, laws, ranges, count=700):
     """The same for two unknowns, on a grid of physical values with SciPy's log densities `laws(p)`."""
     axes = [low + (high - low) * (np.arange(count) + 0.5) / count for low, high in ranges]
     p = np.array(np.meshgrid(*axes)).reshape(2, -1).T
-    noise = p[:, 1:] if toy.noise is None else toy.noise
+    noise = p[:, 1:] if toy.likelihood.noise is None else toy.likelihood.noise
     log = stats.norm.logpdf(toy.data, toy.model.predict(p), noise).sum(axis=1) + laws(p)
     weights = np.exp(log - logsumexp(log))
     mean = weights @ p

@@ -5,14 +5,12 @@ from collections.abc import Callable
 from mpi4py import MPI
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..errors import InputError
 from ..parallel import total
 from .grid import Grid
-from .system import Sensors
 
 _TIE = 1e-7  # of the distance from a cell's centre to a facet
 _OFF_BOUNDARY = 0.45  # likewise: a point on a curved boundary is a little off the polygon that meshes it
@@ -56,7 +54,7 @@ def locate(grid: Grid, points: Array, label: Callable[[int], str]) -> tuple[Arra
     return owners, cells, _shares(grid, owners, len(points), lambda i: f"{label(i)} {_outside(grid)}")
 
 
-def _locate_on_boundary(grid: Grid, points: Array, label: Callable[[int], str]) -> tuple[Array, ...]:
+def locate_on_boundary(grid: Grid, points: Array, label: Callable[[int], str]) -> tuple[Array, ...]:
     """(point, cell, local facet, share) for the boundary facets nearest to each point."""
     owners, cells = _candidates(grid, points)
     pairs, sides = np.nonzero(grid.exterior[grid.facets[cells]])
@@ -78,25 +76,3 @@ def _locate_on_boundary(grid: Grid, points: Array, label: Callable[[int], str]) 
     if (corner := np.flatnonzero(np.linalg.norm(total(grid.comm, mean), axis=1) < 0.85)).size:
         raise InputError(f"{label(corner[0])} is on a corner, where the outward flux has two values. Move it.")
     return owners, cells, sides, shares
-
-
-def build_sensors(grid: Grid, points: Array, is_flux: Array, label: Callable[[int], str]) -> Sensors:
-    """A flux sensor reads outflow / area. A value sensor reads u - mean flux . (x - centre) / diffusivity."""
-    count, (cell_count, m) = len(points), grid.facets.shape
-    flux, value = np.flatnonzero(is_flux), np.flatnonzero(~is_flux)
-    owners, cells, sides, shares = _locate_on_boundary(grid, points[flux], lambda i: label(flux[i]))
-    per_area = shares / grid.facet_areas[grid.facets[cells, sides]]
-    on_flows = sparse.csr_array((per_area, (flux[owners], cells * m + sides)), shape=(count, cell_count * m))
-    owners, cells, shares = locate(grid, points[value], lambda i: label(value[i]))
-    rows, taps = value[owners], np.arange(len(cells))
-    slopes = -np.einsum("pid,pd->pi", grid.mean_flux_weights(cells), points[rows] - grid.centres[cells])
-    columns = (cells[:, None] * m + np.arange(m)).ravel()
-    return Sensors(
-        comm=grid.comm,
-        is_flux=is_flux,
-        on_values=sparse.csr_array((shares, (rows, cells)), shape=(count, cell_count)),
-        on_flows=on_flows,
-        on_taps=sparse.csr_array((slopes.ravel(), (taps.repeat(m), columns)), shape=(len(taps), cell_count * m)),
-        tap_weights=sparse.csr_array((shares, (rows, taps)), shape=(count, len(taps))),
-        tap_cells=cells,
-    )

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..fem.system import Blocks, Factor, Load, State, System
+from ..systems.system import Blocks, Factor, Load, State, System
 
 MOST_TERMS = 512
 

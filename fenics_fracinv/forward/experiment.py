@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..fem.system import Load, LoadKind
 from ..fractional.l1 import l1_windows
 from ..fractional.laplace import laplace_windows
 from ..fractional.signal import Signal
 from ..fractional.window import Window
+from ..systems.system import Load, LoadKind
 
 
 @dataclass(frozen=True, eq=False)

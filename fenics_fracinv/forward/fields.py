@@ -8,12 +8,12 @@ from mpi4py import MPI
 import numpy as np
 
 from ..arrays import Array
-from ..fem.dissection import dissect
-from ..fem.kernels import LANES, library
-from ..fem.lanes import LaneFactor
-from ..fem.mumps import MumpsFactor
-from ..fem.system import Blocks, Factor, Load, State, System
 from ..parallel import total
+from ..systems.dissection import dissect
+from ..systems.kernels import LANES, library
+from ..systems.lanes import LaneFactor
+from ..systems.mumps import MumpsFactor
+from ..systems.system import Blocks, Factor, Load, State, System
 from .chebyshev import MOST_TERMS, Recurrence, series, series_slopes
 from .experiment import Experiment, Span
 from .lanczos import Lanczos

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from ..arrays import Array
-from ..fem.system import Factor, Load, System
 from ..parallel import total
+from ..systems.system import Factor, Load, System
 
 
 @dataclass(frozen=True, eq=False)

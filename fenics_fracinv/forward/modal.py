@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
-from ..fem.mumps import MumpsFactor
-from ..fem.system import Factor, Load, State, System
+from ..systems.mumps import MumpsFactor
+from ..systems.system import Factor, Load, State, System
 from .experiment import Experiment, Span
 from .lanczos import Lanczos, Modes
 from .parameters import CoefficientMap, ParameterMap

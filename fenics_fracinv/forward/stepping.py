@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..arrays import Array
-from ..fem.mumps import MumpsFactor
-from ..fem.system import Load, State, System
 from ..fractional.history import History
 from ..fractional.l1 import bracket, l1_weights
+from ..systems.mumps import MumpsFactor
+from ..systems.system import Load, State, System
 
 
 def step_through(

@@ -1,4 +1,4 @@
-"""The posterior that optimisers and samplers see: independent Gaussian noise on a model's predictions."""
+"""The posterior that optimisers and samplers see: a prior, a forward model and a likelihood."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..priors.joint import Joint
-from ..priors.laws import log_standard_normal
 from .evaluator import Evaluator, ForwardModel
+from .likelihood import Likelihood
 
 SMOOTHING = 2.0
 """Of a Laplace prior's kink, in local fits. A coefficient that the data do not see then gets its prior variance."""
@@ -31,27 +31,19 @@ class Target:
 
     model: ForwardModel
     prior: Joint
-    data: Array
-    noise: Array | None
-    """(n,), or None if the unknown called noise holds for all."""
+    likelihood: Likelihood
     evaluator: Evaluator
     exponents: Array | None = None
     """(any, d) a hint for the emulator: predictions are nearly linear in exp(exponents p)."""
 
-    def _misfit(self, parameters: Array, predicted: Array) -> tuple[Array, Array, Array]:
-        """The log likelihood, the residuals over the noise, and the noise."""
-        noise = parameters[:, self.prior.columns["noise"]] if self.noise is None else self.noise[None]
-        scaled = (self.data - predicted) / noise
-        value = log_standard_normal(scaled) - len(self.data) * np.log(noise).mean(axis=1)
-        return (
-            np.where(np.isfinite(predicted).all(axis=1), np.nan_to_num(value, nan=-np.inf, neginf=-np.inf), np.nan),
-            scaled,
-            noise,
-        )
+    @property
+    def data(self) -> Array:
+        return self.likelihood.data
 
-    def _add_noise_gradient(self, gradient: Array, scaled: Array, noise: Array) -> None:
-        if self.noise is None:
-            gradient[:, self.prior.columns["noise"]] = (scaled**2 - 1).sum(axis=1, keepdims=True) / noise
+    def _log_density(self, parameters: Array, predicted: Array) -> Array:
+        """NaN for a failed solve, which the evaluator counts."""
+        value = np.nan_to_num(self.likelihood.log_density(parameters, predicted), nan=-np.inf, neginf=-np.inf)
+        return np.where(np.isfinite(predicted).all(axis=1), value, np.nan)
 
     def predict(self, c: Array) -> Array:
         return self.evaluator.run(
@@ -59,12 +51,12 @@ class Target:
         )
 
     def log_likelihood_of(self, c: Array, predicted: Array) -> Array:
-        return _or_impossible(self._misfit(self.prior.physical(c), predicted)[0])
+        return _or_impossible(self._log_density(self.prior.physical(c), predicted))
 
     def log_likelihood(self, c: Array) -> Array:
         def job(chunk: Array) -> Array:
             parameters = self.prior.physical(chunk)
-            return self._misfit(parameters, self.model.predict(parameters))[0][:, None]
+            return self._log_density(parameters, self.model.predict(parameters))[:, None]
 
         return _or_impossible(self.evaluator.run(self.model, "solves", job, c)[:, 0])
 
@@ -72,16 +64,13 @@ class Target:
         def job(chunk: Array) -> Array:
             parameters, slopes = self.prior.physical(chunk), self.prior.physical_slopes(chunk)
             predicted, jacobian = self.model.jacobian(parameters)
-            value, scaled, noise = self._misfit(parameters, predicted)
-            jacobian = jacobian / noise[..., None]
-            gradient = np.einsum("bn,bnd->bd", scaled, jacobian)
-            precision = jacobian.swapaxes(1, 2) @ jacobian
-            self._add_noise_gradient(gradient, scaled, noise)
-            if self.noise is None:
-                (column,) = self.prior.columns["noise"]
-                precision[:, column, column] = (
-                    np.maximum(2 * len(self.data), (scaled**2).sum(axis=1)) / noise[:, 0] ** 2
-                )
+            value, own = self._log_density(parameters, predicted), self.likelihood.columns
+            by_predicted, by_own = self.likelihood.gradient(parameters, predicted)
+            gradient = np.einsum("bn,bnd->bd", by_predicted, jacobian)
+            gradient[:, own] += by_own
+            whitened = self.likelihood.whiten(parameters, predicted, jacobian)
+            precision = whitened.swapaxes(1, 2) @ whitened
+            precision[:, own[:, None], own] += self.likelihood.curvature(parameters, predicted)
             precision *= slopes[:, :, None] * slopes[:, None]
             return np.column_stack([value, gradient * slopes, precision.reshape(len(chunk), -1)])
 
@@ -98,9 +87,10 @@ class Target:
         def job(chunk: Array) -> Array:
             parameters = self.prior.physical(chunk)
             predicted, pull = self.model.pullback(parameters)
-            value, scaled, noise = self._misfit(parameters, predicted)
-            gradient = pull(scaled / noise)
-            self._add_noise_gradient(gradient, scaled, noise)
+            value = self._log_density(parameters, predicted)
+            by_predicted, by_own = self.likelihood.gradient(parameters, predicted)
+            gradient = pull(by_predicted)
+            gradient[:, self.likelihood.columns] += by_own
             return np.column_stack([value, gradient * self.prior.physical_slopes(chunk)])
 
         value, gradient = _split(self.evaluator.run(self.model, "gradients", job, c))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError, finite, listed, located, positive
 from ..limits import check_limit
-from ..model.observations import Observations
+from ..model.observations import Observations, from_rows
 from .numbers import decimal_mark, number
 from .series import read_series
 from .tables import read_table
@@ -131,7 +131,7 @@ def read_observations(
         if "noise" in columns and noise is not None:
             raise InputError("has a column noise, and noise is set as well. Keep one of the two.")
         with np.errstate(over="ignore"):
-            return Observations._from_rows(
+            return from_rows(
                 [f"{path}: line {line}" for line in lines],
                 notes,
                 columns.get("kind", kind),

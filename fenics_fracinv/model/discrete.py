@@ -6,24 +6,26 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..fem.probes import build_sensors
-from ..fem.system import FineSystem, Skeleton, System
+from ..fem.sensors import build_sensors
 from ..forward.experiment import Experiment, Pattern, merged
 from ..forward.fields import FieldModel
 from ..forward.modal import ModalModel, is_modal
 from ..forward.parameters import CoefficientMap, ParameterMap
 from ..fractional.l1 import bracket
 from ..limits import check_limit
+from ..systems.system import FineSystem, Skeleton, System
 from .coefficients import where
-from .observations import Observations
-from .problem import Problem
+from .observations import Observations, origin, require_rows
+from .problem import Problem, statement_of
 
 
 class Discrete:
     def __init__(self, problem: Problem, observations: Observations) -> None:
         if not isinstance(problem, Problem) or not isinstance(observations, Observations):
             raise InputError("give a Problem, then Observations; read_observations reads those from a file.")
-        self.problem, self.observations, self.grid = problem, observations, problem._domain.grid
+        self.problem, self.observations = problem, observations
+        self.statement = statement_of(problem)
+        self.grid = self.statement.domain.grid
         self._check_times()
         grid, points = self.grid, self._points()
         keys = np.column_stack([observations.kind == "flux", points])
@@ -31,22 +33,24 @@ class Discrete:
 
         def label(sensor: int) -> str:
             row = rows[sensor]
-            return f"{observations._origin(row)}: the {observations.kind[row]} sensor at {where(points[row])}"
+            return f"{origin(observations, row)}: the {observations.kind[row]} sensor at {where(points[row])}"
 
         sensors = build_sensors(grid, points[rows], observations.kind[rows] == "flux", label)
-        traces, fixed = grid.facet_ids[grid.facets], problem._loads.fixed[grid.facets]
+        traces, fixed = grid.facet_ids[grid.facets], self.statement.loads.fixed[grid.facets]
         skeleton = Skeleton(
             grid.comm, traces, grid.facet_count, fixed, np.ones(traces.shape), grid.volumes, grid.centres
         )
-        self.fine = FineSystem("fine", grid, skeleton, sensors, problem._diffusivity, problem._reaction)
+        self.fine = FineSystem("fine", grid, skeleton, sensors, self.statement.diffusivity, self.statement.reaction)
 
     def _points(self) -> Array:
         points, dimension = self.observations.points, self.grid.dimension
         if points.shape[1] < dimension:
             missing = "xyz"[points.shape[1]]
-            raise InputError(f"{self.observations._origin(0)}: the mesh is {dimension}D, but {missing} is missing.")
-        self.observations._require(
-            ~points[:, dimension:].any(axis=1), f"the mesh is {dimension}D, so further coordinates must be 0."
+            raise InputError(f"{origin(self.observations, 0)}: the mesh is {dimension}D, but {missing} is missing.")
+        require_rows(
+            self.observations,
+            ~points[:, dimension:].any(axis=1),
+            f"the mesh is {dimension}D, so further coordinates must be 0.",
         )
         return points[:, :dimension]
 
@@ -54,12 +58,13 @@ class Discrete:
         step, times = self.problem.step, self.observations.t
         if step is not None:
             check_limit("time steps", float(times.max()) / step)
-            self.observations._require(
+            require_rows(
+                self.observations,
                 bracket(times, step)[0] >= 1,
                 f"t is before the first time step ({step:g}). Use a shorter step, or none at all.",
             )
         else:
-            self.observations._require(times > 1e-30 * times.max(), "t is over 30 decades before the last time.")
+            require_rows(self.observations, times > 1e-30 * times.max(), "t is over 30 decades before the last time.")
 
     def _load_times(self) -> Array:
         """Where a load is examined to separate space from time: at every step, if that is affordable."""
@@ -75,12 +80,12 @@ class Discrete:
 
     @cached_property
     def patterns(self) -> list[Pattern]:
-        return self.problem._loads.patterns(self._load_times())
+        return self.statement.loads.patterns(self._load_times())
 
     def known(self) -> ParameterMap:
         """The map with no unknowns."""
         problem, none = self.problem, np.zeros(0, dtype=int)
-        coefficients = (CoefficientMap.known(problem._diffusivity), CoefficientMap.known(problem._reaction))
+        coefficients = (CoefficientMap.known(self.statement.diffusivity), CoefficientMap.known(self.statement.reaction))
         return ParameterMap(0, np.array(problem.orders + problem.weights), none, none, *coefficients)
 
     def experiment(self, *, keep_kinds: bool = False, continuous: bool = False) -> Experiment:

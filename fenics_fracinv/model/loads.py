@@ -11,10 +11,10 @@ from ..errors import InputError, finite, listed, located
 from ..fem.domain import Domain
 from ..fem.meshes import Name
 from ..fem.probes import locate
-from ..fem.system import Load, LoadKind
 from ..forward.experiment import Pattern
 from ..fractional.signal import CONSTANT
 from ..parallel import total
+from ..systems.system import Load, LoadKind
 from .coefficients import General, Places, Product, find_group, resolve, where
 from .conditions import Flux, TotalFlux, Value, Well
 from .separation import separate

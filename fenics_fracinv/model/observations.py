@@ -109,3 +109,24 @@ class Observations:
         names = {**self._notes, **other._notes}
         notes = {n: [text for part in parts for text in part._notes.get(n, [""] * len(part))] for n in names}
         return Observations._from_rows(origins if self._origins and other._origins else [], notes, *columns)
+
+
+def from_rows(origins: Sequence[str], notes: Mapping[str, Sequence[str]], *columns: Any) -> Observations:
+    return Observations._from_rows(origins, notes, *columns)
+
+
+def origin(observations: Observations, row: int) -> str:
+    """Where a row came from, for a message."""
+    return observations._origin(row)
+
+
+def require_rows(observations: Observations, holds: Array, complaint: str) -> None:
+    observations._require(holds, complaint)
+
+
+def with_values(observations: Observations, values: Any, noise: Any) -> Observations:
+    return observations._with(values, noise)
+
+
+def table_of(observations: Observations) -> dict[str, Array]:
+    return observations._columns()

@@ -1,6 +1,7 @@
 """The equation on a mesh."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..arrays import Array
@@ -13,6 +14,26 @@ from .coefficients import Places, steady
 from .conditions import Flux, TotalFlux, Value, Well
 from .expansion import expand
 from .loads import Loads
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """All that a Problem says, checked and put on its grid. The rest of the package reads only this."""
+
+    domain: Domain
+    orders: tuple[float, ...]
+    weights: tuple[float, ...]
+    step: float | None
+    diffusivity: Array
+    reaction: Array
+    loads: Loads
+    arguments: Mapping[str, Any]
+    """The keyword arguments as the user gave them, but for the mesh and its tags, to state the problem anew."""
+    parameters: Mapping[str, float] = field(default_factory=dict)
+
+
+def statement_of(problem: "Problem") -> Statement:
+    return problem._statement
 
 
 class Problem:
@@ -52,39 +73,51 @@ class Problem:
         regions: Mapping[str, int] | None = None,
         distribute: bool | None = None,
     ) -> None:
-        self._orders, self._weights = check_terms(orders, weights)
-        self._step = None if step is None else positive("step", step)
-        self._domain = Domain(named_mesh(mesh, facet_tags, cell_tags, sides, regions), distribute)
-        cells = Places.cells(self._domain)
+        arguments = {
+            "orders": orders,
+            "weights": weights,
+            "diffusivity": diffusivity,
+            "reaction": reaction,
+            "source": source,
+            "initial": initial,
+            "boundary": boundary,
+            "wells": wells,
+            "step": step,
+        }
+        orders, weights = check_terms(orders, weights)
+        step = None if step is None else positive("step", step)
+        domain = Domain(named_mesh(mesh, facet_tags, cell_tags, sides, regions), distribute)
+        cells = Places.cells(domain)
         with located("diffusivity"):
-            k = self._diffusivity = steady(diffusivity, cells)
+            k = steady(diffusivity, cells)
             cells.require(k > 0, lambda i: f"must be positive, but is {k[i]:g} in the cell at {{where}}.")
         with located("reaction"):
-            q = self._reaction = steady(reaction, cells)
+            q = steady(reaction, cells)
             cells.require(q >= 0, lambda i: f"must not be negative, but is {q[i]:g} in the cell at {{where}}.")
         with located("initial"):
             start = steady(initial, cells)
-        self._loads = Loads(self._domain, source, boundary, wells, start)
+        loads = Loads(domain, source, boundary, wells, start)
+        self._statement = Statement(domain, orders, weights, step, k, q, loads, arguments)
 
     @property
     def mesh(self) -> Any:
-        return self._domain.mesh
+        return self._statement.domain.mesh
 
     @property
     def orders(self) -> tuple[float, ...]:
-        return self._orders
+        return self._statement.orders
 
     @property
     def weights(self) -> tuple[float, ...]:
-        return self._weights
+        return self._statement.weights
 
     @property
     def step(self) -> float | None:
-        return self._step
+        return self._statement.step
 
     def field_basis(self, prior: Field) -> Array:
         """The matrix Phi (cells, modes) of a field prior: c0 * exp(Phi @ v) is a coefficient array."""
-        grid = self._domain.grid
+        grid = self._statement.domain.grid
         return grid.gather(expand(grid, prior).basis)
 
 

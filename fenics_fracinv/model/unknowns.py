@@ -14,7 +14,7 @@ from ..priors.karhunen_loeve import Expansion
 from ..priors.specs import Arctan, Field, LogNormal, Prior, Uniform
 from .coefficients import Places
 from .expansion import expand
-from .problem import Problem
+from .problem import Problem, statement_of
 
 COEFFICIENTS = ("diffusivity", "reaction")
 
@@ -25,7 +25,7 @@ class Unknowns:
             raise InputError("there are no unknowns. Name at least one, with its prior.")
         self._problem, self._count = problem, len(problem.orders)
         terms = [f"{kind}_{i}" for kind in ("order", "weight") for i in range(1, self._count + 1)]
-        regions = problem._domain.regions
+        regions = statement_of(problem).domain.regions
         known = [
             *terms,
             "noise",
@@ -47,13 +47,13 @@ class Unknowns:
             terms=np.array(problem.orders + problem.weights),
             unknown_terms=np.array(unknown, dtype=int),
             term_columns=np.array([self.prior.columns[terms[i]][0] for i in unknown], dtype=int),
-            diffusivity=self._coefficient("diffusivity", problem._diffusivity),
-            reaction=self._coefficient("reaction", problem._reaction),
+            diffusivity=self._coefficient("diffusivity", statement_of(problem).diffusivity),
+            reaction=self._coefficient("reaction", statement_of(problem).reaction),
         )
         self.exchangeable = self._exchangeable()
 
     def _coefficient(self, coefficient: str, base: Array) -> CoefficientMap:
-        domain, base = self._problem._domain, base.copy()
+        domain, base = statement_of(self._problem).domain, base.copy()
         cells, replaced = Places.cells(domain), np.zeros(len(base))
         names = [name for name in self.prior.priors if name.split(".")[0].removesuffix("_factor") == coefficient]
         if not names:
@@ -95,7 +95,7 @@ class Unknowns:
 
     def exponents(self) -> Array:
         """(samples, size) the log of the unknown fields, less their base, in some cells drawn at random."""
-        grid, parts = self._problem._domain.grid, [np.zeros((0, self.prior.size))]
+        grid, parts = statement_of(self._problem).domain.grid, [np.zeros((0, self.prior.size))]
         for name, expansion in self.expansions.items():
             count = min(grid.cell_count, 256 + 4 * min(expansion.basis.shape[1], 128))
             cells = np.sort(np.random.default_rng(0).choice(grid.cell_count, count, replace=False))

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
-from ..fem.kernels import inverses, outer_sum
-from ..fem.system import Blocks, Load, Sensors, Skeleton, State, System
 from ..parallel import total
+from ..systems.kernels import inverses, outer_sum
+from ..systems.system import Blocks, Load, Sensors, Skeleton, State, System
 from .basis import Basis
 
 _LARGEST_TENSOR = 50_000_000  # values

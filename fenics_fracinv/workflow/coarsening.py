@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
+from ..digest import digest
 from ..errors import InputError, suggest
 from ..io.bases import read_basis, write_basis
 from ..model.discrete import Discrete
@@ -14,7 +15,6 @@ from ..reduction.basis import Boundary, build_basis
 from ..reduction.coarse import CoarseSystem
 from ..reduction.options import GMsFEM
 from ..reduction.partition import boxes, default_lattice
-from .digest import digest
 
 
 def check_reduction(reduction: object, discrete: Discrete) -> None:
@@ -37,7 +37,7 @@ def _training_fields(discrete: Discrete, unknowns: Unknowns | None, count: int) 
 
 def coarse_system(discrete: Discrete, options: GMsFEM, team: Team, unknowns: Unknowns | None = None) -> CoarseSystem:
     """Without `unknowns` there is no prior to train on, but a saved basis keeps its training."""
-    grid, loads = discrete.grid, discrete.problem._loads
+    grid, loads = discrete.grid, discrete.statement.loads
     lattice = tuple(options.coarse_cells or default_lattice(grid))
     outflows = [pattern.load.outflow for pattern in discrete.patterns if pattern.load.outflow is not None]
     boundary = Boundary(

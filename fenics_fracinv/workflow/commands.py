@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from ..environment import describe_environment
 from ..errors import InputError, located
 from ..inference.settings import Settings
 from ..io.case import Case, load_case
@@ -15,17 +16,18 @@ from ..io.checkpoint import discard, same_inputs
 from ..io.files import claim, csv_bytes, write_atomically
 from ..io.observations import read_observations
 from ..model.discrete import Discrete
-from ..model.observations import Observations
+from ..model.observations import Observations, table_of, with_values
+from ..model.problem import statement_of
 from ..model.unknowns import Unknowns
 from ..parallel import on_root
 from ..report.text import comparison_text, summary_text
+from ..results.comparison import compare
+from ..results.posterior import load
+from ..results.solution import Solution
 from .coarsening import check_reduction
-from .comparison import compare
-from .environment import describe_environment
 from .inversion import Inversion
 from .overview import overview
-from .posterior import load
-from .solution import Solution, check_solver, solve
+from .solving import check_solver, solve
 
 _WORLD = MPI.COMM_WORLD
 
@@ -52,7 +54,7 @@ def run_simulate(
 
     def write() -> None:
         output.mkdir(parents=True, exist_ok=True)
-        write_atomically(target, csv_bytes(data._columns()))
+        write_atomically(target, csv_bytes(table_of(data)))
 
     on_root(_WORLD, write)
     command = f"fracinv invert {path} --data {target} --output DIR"
@@ -68,7 +70,11 @@ def _inversion(case: Case, observations: Observations) -> Inversion:
 def _other_data(path: Path, case: Case) -> Observations:
     """A table in the problem's units. Without a noise column it takes the case's noise, if that is one number."""
     data, noise = read_observations(path), case.observations.noise
-    return data._with(data.values, noise[0]) if data.noise is None and noise is not None and not np.ptp(noise) else data
+    return (
+        with_values(data, data.values, noise[0])
+        if data.noise is None and noise is not None and not np.ptp(noise)
+        else data
+    )
 
 
 def _finished(output: Path) -> dict | None:
@@ -133,7 +139,7 @@ def run_check(path: Path, overrides: Sequence[str]) -> str:
             )
             check_reduction(reduction, discrete)
         for time in (data.t.min(), data.t.max()):
-            problem._loads.at(time)
+            statement_of(problem).loads.at(time)
     return f"{path} is valid.\n" + _listing(overview(case, discrete, unknowns))
 
 

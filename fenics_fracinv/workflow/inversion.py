@@ -13,10 +13,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..arrays import Array
+from ..digest import digest
 from ..errors import InputError, SolveError
 from ..inference.draws import Draws
 from ..inference.evaluator import Evaluator, ForwardModel
 from ..inference.landscape import Landscape, survey
+from ..inference.likelihood import Likelihood
 from ..inference.regularised import Estimate
 from ..inference.sampling import sample
 from ..inference.settings import Settings
@@ -25,7 +27,8 @@ from ..io.checkpoint import Journal
 from ..io.text import PathLike
 from ..limits import check_limit
 from ..model.discrete import Discrete
-from ..model.observations import Observations
+from ..model.measurement import calibrated, likelihood_of
+from ..model.observations import Observations, table_of
 from ..model.problem import Problem
 from ..model.unknowns import Unknowns
 from ..parallel import Team
@@ -33,11 +36,11 @@ from ..priors.specs import Prior
 from ..progress import Progress
 from ..reduction.options import GMsFEM
 from ..reduction.partition import default_lattice
+from ..results.conclusion import conclude
+from ..results.posterior import Posterior
+from ..systems.system import System
 from .coarsening import check_reduction, coarse_system
-from .conclusion import conclude
-from .digest import digest
 from .policy import choose_model, sample_and_check
-from .posterior import Posterior
 
 
 def invert(
@@ -90,19 +93,14 @@ def invert(
     return Inversion(problem, observations, unknowns, reduction, settings).run(checkpoint, progress, comm)
 
 
-def known_noise(observations: Observations, unknowns: Unknowns) -> Array | None:
-    """Each row's noise, or None if it is an unknown."""
-    if observations.values is None:
-        raise InputError("the observations have no column value, so there is nothing to fit. Add it, or simulate data.")
-    if "noise" not in unknowns.prior.columns:
-        if observations.noise is None:
-            raise InputError(
-                "the noise is not given. Set observations.noise, add a noise column, or make it an unknown."
-            )
-        return observations.noise
-    if observations.noise is not None and np.ptp(observations.noise) > 0:
-        raise InputError("noise is an unknown, but the observations give each row its own. Keep one of the two.")
-    return None
+def _tolerance(likelihood: Likelihood, unknowns: Unknowns) -> float:
+    """A sample's series may stop at a thousandth of the noise. An unknown noise is taken to be 1e-4 of the data."""
+    size = np.abs(likelihood.data).max()
+    if len(likelihood.columns):
+        least = 1e-4 * size
+    else:
+        least = likelihood.scales(np.zeros((1, unknowns.prior.size)), likelihood.data[None]).min()
+    return float(np.clip(1e-3 * least / (size or 1.0), 1e-10, 1e-6))
 
 
 class Inversion:
@@ -121,34 +119,38 @@ class Inversion:
         with threadpool_limits(1):
             self.discrete = Discrete(problem, observations)
             self.unknowns = Unknowns(problem, priors)
-        self._noise = known_noise(observations, self.unknowns)
+        parameters = self.discrete.statement.parameters
+        self.likelihood = likelihood_of(observations, parameters, self.unknowns.prior.columns)
         self._start = None if settings.start is None else self.unknowns.start(settings.start)
         check_reduction(reduction, self.discrete)
         check_limit("stored values (samples times unknowns)", settings.count * self.unknowns.prior.size)
         if settings.budget and settings.method not in ("auto", "smc") and settings.budget < settings.count:
             raise InputError(f"the budget of {settings.budget:,} cannot pay for {settings.count:,} samples. Raise it.")
-        self._data = np.asarray(observations.values)
-        # The series for a field's sample may stop at a thousandth of the noise.
-        least = 1e-4 * np.abs(self._data).max() if self._noise is None else self._noise.min()
-        self._tolerance = float(np.clip(1e-3 * least / (np.abs(self._data).max() or 1.0), 1e-10, 1e-6))
+        self._tolerance = _tolerance(self.likelihood, self.unknowns)
 
     @cached_property
     def identity(self) -> str:
         """Stands for all the inputs but the loads, which a prediction stands for."""
-        problem, gather = self.discrete.problem, self.discrete.grid.gather
-        arrays = [gather(part) for part in (self.discrete.grid.volumes, problem._diffusivity, problem._reaction)]
+        problem, gather = self.discrete.statement, self.discrete.grid.gather
+        arrays = [gather(part) for part in (self.discrete.grid.volumes, problem.diffusivity, problem.reaction)]
         reduction = replace(self.reduction, file=None) if isinstance(self.reduction, GMsFEM) else self.reduction
         stated = (problem.orders, problem.weights, problem.step, self.unknowns.prior.priors, reduction)
         return digest(
             *arrays,
             *stated,
-            *self.discrete.observations._columns().values(),
+            *table_of(self.discrete.observations).values(),
             replace(self.settings, budget=None),
         )
 
     @cached_property
     def _model(self) -> ForwardModel:
-        return self.discrete.model(self.discrete.fine, self.unknowns.map, tolerance=self._tolerance)
+        return self.model_on(self.discrete.fine)
+
+    def model_on(self, system: System) -> ForwardModel:
+        """The model of the readings, on the fine system or a coarse one."""
+        discrete = self.discrete
+        model = discrete.model(system, self.unknowns.map, tolerance=self._tolerance)
+        return calibrated(model, discrete.observations, discrete.statement.parameters, self.unknowns.prior.columns)
 
     def signature(self) -> Array:
         """Some predictions at the prior's median."""
@@ -173,7 +175,7 @@ class Inversion:
             evaluator = Evaluator(team, progress, self._budget(), journal)
             prior, exponents = self.unknowns.prior, self.unknowns.exponents()
             try:
-                posterior = self._infer(Target(self._model, prior, self._data, self._noise, evaluator, exponents))
+                posterior = self._infer(Target(self._model, prior, self.likelihood, evaluator, exponents))
             finally:
                 if journal:
                     journal.flush()
@@ -191,7 +193,7 @@ class Inversion:
         def coarse(options: GMsFEM) -> Any:
             with evaluator.progress.stage("building the coarse model"):
                 system = coarse_system(self.discrete, options, evaluator.team, self.unknowns)
-                return self.discrete.model(system, self.unknowns.map, tolerance=self._tolerance)
+                return self.model_on(system)
 
         def draw(target: Target) -> tuple[Draws, Estimate | None]:
             failures, count = evaluator.failures, evaluator.counts.total()

@@ -2,12 +2,13 @@
 
 from ..io.case import Case
 from ..model.discrete import Discrete
+from ..model.problem import statement_of
 from ..model.unknowns import Unknowns
 
 
 def overview(case: Case, discrete: Discrete, unknowns: Unknowns | None) -> dict[str, str]:
     problem, data, reduction = case.problem, case.observations, case.options["reduction"]
-    grid, domain = discrete.grid, problem._domain
+    grid, domain = discrete.grid, statement_of(problem).domain
 
     def span(low: float, high: float) -> str:
         return f"{low:g}" if low == high else f"{low:g} to {high:g}"
@@ -27,8 +28,8 @@ def overview(case: Case, discrete: Discrete, unknowns: Unknowns | None) -> dict[
         "sides": ", ".join(map(str, domain.sides)) or "none named",
         "regions": ", ".join(map(str, domain.regions)) or "none named",
         "terms": " + ".join(f"{w:g} D^{a:g}" for a, w in zip(problem.orders, problem.weights, strict=True)),
-        "diffusivity": span(*grid.extremes(problem._diffusivity)),
-        "reaction": span(*grid.extremes(problem._reaction)),
+        "diffusivity": span(*grid.extremes(statement_of(problem).diffusivity)),
+        "reaction": span(*grid.extremes(statement_of(problem).reaction)),
         "time": "not discretised" if problem.step is None else f"L1 scheme with a step of {problem.step:g}",
         "observations": f"{len(data):,} from {sensors:,} sensors; t = {span(data.t.min(), data.t.max())}",
         "values": "none" if data.values is None else span(data.values.min(), data.values.max()),

@@ -54,7 +54,9 @@ def time_step(
         return [f"The time step's error was not checked, because between the steps a load fails: {error}"]
     change = exact.predict(fine.prior.physical(best[None]))[0] - predicted
     # The journal knows an answer by the model and the point, not by the data, so it must not see this target.
-    shifted = replace(fine, data=fine.data - change, evaluator=Evaluator(fine.evaluator.team))
+    shifted = replace(
+        fine, likelihood=fine.likelihood.with_data(fine.data - change), evaluator=Evaluator(fine.evaluator.team)
+    )
     here = fine.quadratic(best[None])
     pull = (shifted.quadratic(best[None]).gradient - here.gradient)[0]
     covariance = np.linalg.inv(here.precision[0])

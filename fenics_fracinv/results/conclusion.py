@@ -4,6 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ..checks import adequacy
+from ..digest import digest
+from ..environment import versions
 from ..inference.diagnostics import describe, normalised
 from ..inference.landscape import Landscape, latin_hypercube
 from ..inference.optimise import maximise
@@ -11,11 +14,10 @@ from ..inference.settings import Settings
 from ..inference.target import SMOOTHING, Target
 from ..inference.verdict import missed_mass, objections
 from ..model.discrete import Discrete
+from ..model.observations import table_of
 from ..model.unknowns import Unknowns
-from . import adequacy, summaries
-from .digest import digest
-from .environment import versions
-from .policy import Run
+from ..workflow.policy import Run
+from . import summaries
 from .posterior import FORMAT, Posterior
 
 
@@ -53,8 +55,8 @@ def conclude(
         best, local = maximise(fine.smooth, fine.quadratic, top, iterations=5, tolerance=1e-3)
         fit = fine.predict(best)[0]
         fitted = fine.prior.size - np.diag(np.linalg.inv(local.precision[0])) @ fine.prior.precision(best, SMOOTHING)[0]
-        scaled = (fine.data - fit) / summaries.noise_at(fine, best)[0]
-        remarks = adequacy.residuals(discrete, scaled, fitted, fine.noise is not None)
+        scaled = fine.likelihood.scores(fine.prior.physical(best), fit[None])[0]
+        remarks = adequacy.residuals(discrete, scaled, fitted, not len(fine.likelihood.columns))
         remarks += adequacy.time_step(discrete, unknowns, fine, best[0], fit, tolerance)
         remarks += adequacy.uninformed(unknowns, draws) + adequacy.exchangeable(unknowns)
     if evaluator.failures:
@@ -74,7 +76,7 @@ def conclude(
             "weight": draws.weights,
             "raw_weight": draws.weights if draws.log_weights is None else normalised(draws.log_weights),
         },
-        "observed_data": observations._columns(),
+        "observed_data": table_of(observations),
         "predictions": summaries.intervals(run, fine, rng) | {"best_fit": fit},
         "fields": {name: discrete.grid.gather(part) for name, part in local_fields.items()},
         "prior_fields": {n: discrete.grid.gather(np.log(getattr(unknowns.map, n).base)) for n in unknowns.expansions},
@@ -117,4 +119,4 @@ def conclude(
         "versions": versions(),
     }
     filled = {title: arrays for title, arrays in groups.items() if arrays}
-    return Posterior(summary, filled, discrete.problem._domain, evaluator.team.comm)
+    return Posterior(summary, filled, discrete.statement.domain, evaluator.team.comm)

@@ -1,7 +1,6 @@
 """From a finished run to the numbers and tables that are reported."""
 
 import numpy as np
-from scipy.special import ndtr
 
 from ..arrays import Array
 from ..inference import diagnostics
@@ -11,7 +10,7 @@ from ..inference.regularised import Estimate
 from ..inference.target import Target
 from ..model.discrete import Discrete
 from ..model.unknowns import Unknowns
-from .policy import Run
+from ..workflow.policy import Run
 
 _LAGS = 100
 
@@ -68,25 +67,20 @@ def mode_table(unknowns: Unknowns, modes: Mixture, draws: Draws) -> list[dict]:
     ]
 
 
-def noise_at(target: Target, c: Array) -> Array:
-    """(batch or 1, observations or 1)"""
-    return target.prior.physical(c)[:, target.prior.columns["noise"]] if target.noise is None else target.noise[None]
-
-
 def intervals(run: Run, fine: Target, rng: np.random.Generator) -> dict[str, Array]:
     """The mean prediction, and 95% intervals for the true response (credible) and for a new measurement."""
     good = np.isfinite(run.predictions).all(axis=1)
-    predictions, noise = run.predictions[good], noise_at(fine, run.checked[good])
+    predictions, parameters = run.predictions[good], fine.prior.physical(run.checked[good])
     levels = np.array([0.025, 0.975])
     credible = np.quantile(predictions, levels, axis=0)
-    bounds = np.quantile(predictions + noise * rng.standard_normal(predictions.shape), levels, axis=0)
+    bounds = np.quantile(fine.likelihood.draw(parameters, predictions, rng), levels, axis=0)
     thin = slice(None, None, len(predictions) // 400 + 1)
-    centres, widths = predictions[thin], noise[thin]
+    centres, parameters = predictions[thin], parameters[thin]
+    widths = fine.likelihood.scales(parameters, centres).mean(axis=0)
     for _ in range(3):  # Newton's method on the mixture's distribution function takes the noise's scatter out
-        scores = (bounds[:, None] - centres) / widths
-        density = (np.exp(-(scores**2) / 2) / widths).mean(axis=1) / np.sqrt(2 * np.pi)
-        step = (levels[:, None] - ndtr(scores).mean(axis=1)) / np.maximum(density, 1e-300)
-        bounds += np.clip(step, -widths.mean(axis=0), widths.mean(axis=0))
+        below, density = fine.likelihood.distribution(parameters, centres, bounds[:, None])
+        step = (levels[:, None] - below.mean(axis=1)) / np.maximum(density.mean(axis=1), 1e-300)
+        bounds += np.clip(step, -widths, widths)
     columns = [predictions.mean(axis=0), *credible, *bounds]
     return dict(
         zip(
@@ -114,7 +108,8 @@ def field_moments(discrete: Discrete, unknowns: Unknowns, draws: Draws) -> dict[
 
 def history(unknowns: Unknowns, target: Target, estimate: Estimate) -> dict[str, Array]:
     """The way to the MAP point. `misfit` is |H - d|², to be set against `expected_misfit`, n sigma²."""
-    misfit = ((target.predict(estimate.iterates) - target.data) ** 2).sum(axis=1)
-    expected = len(target.data) * (noise_at(target, estimate.iterates) ** 2).mean(axis=1) * np.ones(len(misfit))
+    predicted = target.predict(estimate.iterates)
+    misfit = ((predicted - target.data) ** 2).sum(axis=1)
+    expected = (target.likelihood.scales(target.prior.physical(estimate.iterates), predicted) ** 2).sum(axis=1)
     places = by_name(unknowns, estimate.iterates)
     return {"misfit": misfit, "expected_misfit": expected, "lambda": estimate.lambdas, **places}

@@ -7,8 +7,8 @@ from mpi4py import MPI
 
 import numpy as np
 
-from .. import __version__
-from ..parallel import thread_count
+from . import __version__
+from .parallel import thread_count
 
 
 def versions() -> dict[str, str]:

@@ -20,8 +20,8 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
+from ..fem.grid import Grid
 from ..parallel import total
-from .grid import Grid
 from .kernels import bilinear_sum
 
 

@@ -1,55 +1,19 @@
-"""The binding to lanes.c, which is compiled on first use by the C compiler that DOLFINx needs anyway."""
+"""The binding to lanes.c, and dense algebra on lanes."""
 
 import ctypes
-import functools
-import hashlib
-import os
-import platform
-import shlex
-import subprocess
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import SetupError
-from ..runtime import compiler_cache, keep_freed_memory
+from .compiler import compiled_library
 
 LANES = 8
 _SOURCE = Path(__file__).with_name("lanes.c")
-_FLAGS = ["-O3", "-fno-math-errno", "-ffp-contract=fast", "-Wno-psabi", "-shared", "-fPIC"]
 
 
-def _processor() -> str:
-    """Tells processors apart, since nodes of a cluster may share a cache but not their instruction sets."""
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    return platform.machine() + next((line for line in lines if line.startswith(("flags", "Features"))), "")
-
-
-@functools.cache
 def library() -> ctypes.CDLL:
-    digest = hashlib.sha256(_SOURCE.read_bytes() + repr((_FLAGS, _processor())).encode()).hexdigest()
-    with compiler_cache() as folder:
-        target = folder / f"lanes-{digest[:16]}.so"
-        if not target.exists():
-            _compile(target)
-    keep_freed_memory()
-    return ctypes.CDLL(str(target))
-
-
-def _compile(target: Path) -> None:
-    partial = target.with_suffix(f".{os.getpid()}.partial")
-    command = [*shlex.split(os.environ.get("CC", "cc")), *_FLAGS, str(_SOURCE), "-o", str(partial), "-lm"]
-    for tuning in (["-march=native"], []):
-        try:
-            run = subprocess.run(command + tuning, capture_output=True, text=True, check=False)
-        except OSError as error:
-            raise SetupError(f"No C compiler: {error}. Install gcc or clang, or set CC.") from None
-        if run.returncode == 0:
-            partial.replace(target)
-            return
-    raise SetupError(f"{_SOURCE.name} does not compile. Set CC to gcc or clang.\n{run.stderr[-1000:]}")
+    return compiled_library(_SOURCE)
 
 
 def vectors(*shape: int) -> Array:

@@ -1,0 +1,1 @@
+"""Doubts and remarks about the model and the data, a file for each."""

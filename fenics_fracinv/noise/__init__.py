@@ -1,0 +1,1 @@
+"""Noise models: the likelihood of the data, given predictions."""

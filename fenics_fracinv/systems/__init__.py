@@ -1,0 +1,1 @@
+"""Hybridised mixed systems, given cell by cell, and their factorisations."""
