@@ -4,19 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import adequacy
+from ..checks.examination import examine
+from ..checks.linearised import fit_at
+from ..checks.remarks import exchangeable, uninformed
 from ..digest import digest
 from ..environment import versions
 from ..inference.diagnostics import describe, normalised
 from ..inference.landscape import Landscape, latin_hypercube
 from ..inference.optimise import maximise
-from ..inference.settings import Settings
-from ..inference.target import SMOOTHING, Target
+from ..inference.target import Target
 from ..inference.verdict import missed_mass, objections
-from ..model.discrete import Discrete
 from ..model.observations import table_of
 from ..model.unknowns import Unknowns
 from ..workflow.policy import Run
+from ..workflow.task import Task
 from . import summaries
 from .posterior import FORMAT, Posterior
 
@@ -36,29 +37,17 @@ def _objections(unknowns: Unknowns, fine: Target, landscape: Landscape, run: Run
     )
 
 
-def conclude(
-    discrete: Discrete,
-    unknowns: Unknowns,
-    settings: Settings,
-    fine: Target,
-    landscape: Landscape,
-    run: Run,
-    failed: float,
-    tolerance: float,
-    rng: np.random.Generator,
-) -> Posterior:
+def conclude(task: Task, landscape: Landscape, run: Run, rng: np.random.Generator) -> Posterior:
+    discrete, unknowns, settings, fine = task.discrete, task.unknowns, task.settings, task.fine
     draws, evaluator, observations = run.draws, fine.evaluator, discrete.observations
-    against = _objections(unknowns, fine, landscape, run, failed)
+    against = _objections(unknowns, fine, landscape, run, run.failed)
     with evaluator.progress.stage("checking the model"), np.errstate(all="ignore"):
         centres = landscape.modes.centres
         top = centres[[fine.smooth(centres).argmax()]]
-        best, local = maximise(fine.smooth, fine.quadratic, top, iterations=5, tolerance=1e-3)
+        best, _ = maximise(fine.smooth, fine.quadratic, top, iterations=5, tolerance=1e-3)
         fit = fine.predict(best)[0]
-        fitted = fine.prior.size - np.diag(np.linalg.inv(local.precision[0])) @ fine.prior.precision(best, SMOOTHING)[0]
-        scaled = fine.likelihood.scores(fine.prior.physical(best), fit[None])[0]
-        remarks = adequacy.residuals(discrete, scaled, fitted, not len(fine.likelihood.columns))
-        remarks += adequacy.time_step(discrete, unknowns, fine, best[0], fit, tolerance)
-        remarks += adequacy.uninformed(unknowns, draws) + adequacy.exchangeable(unknowns)
+        findings = examine(fit_at(discrete, unknowns, run.target, best[0], fit), task.ignore)
+        remarks = findings.warnings + uninformed(unknowns, draws) + exchangeable(unknowns)
     if evaluator.failures:
         remarks.append(
             f"{evaluator.failures:,} solves failed, and their samples got no weight. Narrow the priors to avoid that."
@@ -92,6 +81,7 @@ def conclude(
         "verdict": "unreliable" if against else "reliable",
         "warnings": against + remarks,
         "verdict_reasons": against,
+        **findings.entries(),
         "parameters": {name: describe(weighted[name], draws.weights) for name in unknowns.scalar_names()},
         "fields": {
             n: {"modes": e.basis.shape[1], "variance_kept": e.variance_kept} for n, e in unknowns.expansions.items()

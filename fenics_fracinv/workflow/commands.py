@@ -64,7 +64,8 @@ def run_simulate(
 def _inversion(case: Case, observations: Observations) -> Inversion:
     options = dict(case.options)
     reduction = options.pop("reduction")
-    return Inversion(case.problem, observations, case.unknowns, reduction, Settings(**options))
+    ignore = options.pop("ignore", ())
+    return Inversion(case.problem, observations, case.unknowns, reduction, Settings(**options), ignore)
 
 
 def _other_data(path: Path, case: Case) -> Observations:

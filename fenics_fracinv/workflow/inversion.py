@@ -1,11 +1,10 @@
 """The inverse problem."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
@@ -13,14 +12,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..arrays import Array
+from ..checks.examination import waived_checks
 from ..digest import digest
-from ..errors import InputError, SolveError
-from ..inference.draws import Draws
+from ..errors import InputError
 from ..inference.evaluator import Evaluator, ForwardModel
-from ..inference.landscape import Landscape, survey
 from ..inference.likelihood import Likelihood
-from ..inference.regularised import Estimate
-from ..inference.sampling import sample
 from ..inference.settings import Settings
 from ..inference.target import Target
 from ..io.checkpoint import Journal
@@ -35,12 +31,12 @@ from ..parallel import Team
 from ..priors.specs import Prior
 from ..progress import Progress
 from ..reduction.options import GMsFEM
-from ..reduction.partition import default_lattice
 from ..results.conclusion import conclude
 from ..results.posterior import Posterior
 from ..systems.system import System
-from .coarsening import check_reduction, coarse_system
-from .policy import choose_model, sample_and_check
+from .coarsening import check_reduction
+from .policy import sample_posterior
+from .task import Task
 
 
 def invert(
@@ -58,6 +54,7 @@ def invert(
     chains: int | None = None,
     start: Mapping[str, float] | None = None,
     budget: int | None = None,
+    ignore: Sequence[str] = (),
     checkpoint: PathLike | None = None,
     progress: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
@@ -76,6 +73,7 @@ def invert(
         chains: how many chains pCN runs; 8 by default.
         start: values from which the paper's methods seek the MAP point. By default, the best mode.
         budget: the number of model evaluations after which auto and smc give up.
+        ignore: the codes of the checks on the model that are waived, such as "mesh".
         checkpoint: a folder in which the run keeps its work, and from which the same call resumes.
         progress: whether to show progress on standard error.
     """
@@ -90,7 +88,7 @@ def invert(
         start=start,
         budget=budget,
     )
-    return Inversion(problem, observations, unknowns, reduction, settings).run(checkpoint, progress, comm)
+    return Inversion(problem, observations, unknowns, reduction, settings, ignore).run(checkpoint, progress, comm)
 
 
 def _tolerance(likelihood: Likelihood, unknowns: Unknowns) -> float:
@@ -113,9 +111,11 @@ class Inversion:
         priors: Mapping[str, Prior],
         reduction: GMsFEM | str,
         settings: Settings,
+        ignore: Sequence[str] = (),
     ) -> None:
         self._started = time.perf_counter()
         self.reduction, self.settings = reduction, settings
+        self.ignore = waived_checks(ignore)
         with threadpool_limits(1):
             self.discrete = Discrete(problem, observations)
             self.unknowns = Unknowns(problem, priors)
@@ -184,28 +184,8 @@ class Inversion:
         return posterior
 
     def _infer(self, fine: Target) -> Posterior:
-        evaluator, grid = fine.evaluator, self.discrete.grid
-        rng = np.random.default_rng(self.settings.seed)
-        with evaluator.progress.stage("searching for modes"):
-            landscape: Landscape = survey(fine, rng, self.unknowns.mirrors())
-        failed = [0.0]
-
-        def coarse(options: GMsFEM) -> Any:
-            with evaluator.progress.stage("building the coarse model"):
-                system = coarse_system(self.discrete, options, evaluator.team, self.unknowns)
-                return self.model_on(system)
-
-        def draw(target: Target) -> tuple[Draws, Estimate | None]:
-            failures, count = evaluator.failures, evaluator.counts.total()
-            draws, estimate = sample(target, landscape, self.settings, self._start, rng)
-            if not draws.weights.any():
-                raise SolveError("the model fails for every sample. Narrow the priors.")
-            failed[0] = (evaluator.failures - failures) / (evaluator.counts.total() - count)
-            return draws, estimate
-
-        lattice = default_lattice(grid, 16 if grid.dimension == 2 else None)
-        target, reason = choose_model(fine, landscape, self.reduction, coarse, grid.cell_count, lattice, rng)
-        run = sample_and_check(target, fine, reason, self.reduction, draw, rng)
-        return conclude(
-            self.discrete, self.unknowns, self.settings, fine, landscape, run, failed[0], self._tolerance, rng
+        task = Task(
+            self.discrete, self.unknowns, self.settings, self.reduction, self._start, fine, self.model_on, self.ignore
         )
+        rng = np.random.default_rng(self.settings.seed)
+        return conclude(task, *sample_posterior(task, rng), rng)

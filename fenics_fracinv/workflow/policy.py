@@ -6,16 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..errors import SolveError
 from ..forward.corrected import CorrectedModel
 from ..inference.diagnostics import kl_divergence, resample
 from ..inference.draws import LEAST_ESS, Draws
 from ..inference.evaluator import ForwardModel
 from ..inference.evidence import from_weights
-from ..inference.landscape import Landscape
+from ..inference.landscape import Landscape, survey
 from ..inference.regularised import Estimate
+from ..inference.sampling import sample
 from ..inference.target import Target
 from ..inference.verdict import LARGEST_MODEL_ERROR
 from ..reduction.options import GMsFEM
+from ..reduction.partition import default_lattice
+from .coarsening import coarse_system
+from .task import Task
 
 _FEWEST_CELLS = 4_000  # below this a fine sample costs hardly more than a coarse one
 _LARGEST_REWEIGHTED = 0.7  # an error of this deviation costs 40% of the ESS
@@ -38,6 +43,8 @@ class Run:
     error: float | None = None
     """The deviation of the coarse model's log-likelihood error over those draws, unless it was removed."""
     divergence: float | None = None
+    failed: float = 0.0
+    """The share of the sampler's solves that failed."""
 
 
 def _deviation(errors: Array) -> float:
@@ -137,11 +144,11 @@ def sample_and_check(
     fine: Target,
     reason: str,
     request: GMsFEM | str,
-    sample: Callable[[Target], tuple[Draws, Estimate | None]],
+    draw: Callable[[Target], tuple[Draws, Estimate | None]],
     rng: np.random.Generator,
 ) -> Run:
     """Sample, and measure the error that a coarse model leaves. Then reweight, or go to the fine grid."""
-    run = _run(target, fine, reason, *sample(target), rng)
+    run = _run(target, fine, reason, *draw(target), rng)
     if run.error is None or run.error <= LARGEST_MODEL_ERROR or fine.evaluator.left <= 0:
         return run
     measured = f"At the posterior draws its error has a deviation of {run.error:.2g}"
@@ -156,6 +163,31 @@ def sample_and_check(
         fine,
         fine,
         f"{target.model.name} was sampled first. {measured}, too much to keep.",
-        *sample(fine),
+        *draw(fine),
         rng,
     )
+
+
+def sample_posterior(task: Task, rng: np.random.Generator) -> tuple[Landscape, Run]:
+    """Search for the modes, choose a model, sample it, and check it against the fine one."""
+    fine, evaluator, grid = task.fine, task.fine.evaluator, task.discrete.grid
+    with evaluator.progress.stage("searching for modes"):
+        landscape = survey(fine, rng, task.unknowns.mirrors())
+    failed = [0.0]
+
+    def coarse(options: GMsFEM) -> ForwardModel:
+        with evaluator.progress.stage("building the coarse model"):
+            return task.model_on(coarse_system(task.discrete, options, evaluator.team, task.unknowns))
+
+    def draw(target: Target) -> tuple[Draws, Estimate | None]:
+        failures, count = evaluator.failures, evaluator.counts.total()
+        draws, estimate = sample(target, landscape, task.settings, task.start, rng)
+        if not draws.weights.any():
+            raise SolveError("the model fails for every sample. Narrow the priors.")
+        failed[0] = (evaluator.failures - failures) / (evaluator.counts.total() - count)
+        return draws, estimate
+
+    lattice = default_lattice(grid, 16 if grid.dimension == 2 else None)
+    target, reason = choose_model(fine, landscape, task.reduction, coarse, grid.cell_count, lattice, rng)
+    run = sample_and_check(target, fine, reason, task.reduction, draw, rng)
+    return landscape, replace(run, failed=failed[0])

@@ -20,8 +20,12 @@ from .mesh import mesh_of
 from .observations import observations_of
 from .reduction import reduction_of
 from .sampling import sampling_of
-from .schema import FORMAT, Sections, validate
+from .schema import FORMAT, Section, Sections, validate
 from .unknowns import unknowns_of
+
+
+class Checks(Section):
+    ignore: list[str] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,7 @@ def load_case(path: PathLike, *, overrides: Sequence[str] = (), comm: MPI.Comm =
         unknowns = unknowns_of(sections.unknowns)
         options = sampling_of(sections.sampling)
         options["reduction"] = reduction_of(sections.reduction, folder)
+        options |= validate(Checks, sections.checks, "checks").given()
         observations = observations_of(sections.observations, folder)
         mesh = mesh_of(sections, folder, comm, [*well_places(sections), *np.unique(observations.points, axis=0)])
         problem = problem_of(sections, mesh, folder)

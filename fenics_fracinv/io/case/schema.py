@@ -23,14 +23,17 @@ class Sections(Section):
     format: int = FORMAT
     title: str | None = None
     mesh: dict[str, Any]
+    parameters: dict[str, Any] = {}
     equation: dict[str, Any]
     boundary: dict[str, Any]
     wells: list[dict[str, Any]] = []
+    experiments: dict[str, Any] = {}
     time: dict[str, Any] = {}
     observations: dict[str, Any]
     unknowns: dict[str, Any] = {}
     reduction: dict[str, Any] = {}
     sampling: dict[str, Any] = {}
+    checks: dict[str, Any] = {}
     parallel: dict[str, Any] = {}
 
 
