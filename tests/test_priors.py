@@ -11,6 +11,7 @@ import fenics_fracinv as fi
 from fenics_fracinv.model.problem import statement_of
 from fenics_fracinv.priors.joint import Joint
 from fenics_fracinv.priors.karhunen_loeve import karhunen_loeve
+from fenics_fracinv.priors.specs import Normal
 
 HYPER = fi.Gamma(2.0, 3.0)
 JOINT = Joint(
@@ -50,6 +51,22 @@ def test_the_map_its_inverse_its_derivative_and_its_density_agree(point):
     )
     slopes = (JOINT.physical(c + 1e-6) - JOINT.physical(c - 1e-6)) / 2e-6
     assert JOINT.physical_slopes(c) == pytest.approx(slopes, rel=1e-5, abs=1e-8)
+
+
+def test_the_density_of_physical_values_is_that_of_the_stated_laws():
+    joint = Joint({"a": fi.Uniform(0.2, 0.9), "b": Normal(-3.0, 2.0, size=2), "c": fi.LogNormal(5.0, 2.0)})
+    values = joint.values(np.random.default_rng(0).standard_normal((50, 4)))
+    values[0, 0] = 0.95
+    laws = [stats.uniform(0.2, 0.7), stats.norm(-3, 2), stats.norm(-3, 2), stats.lognorm(2.0, scale=5.0)]
+    expected = sum(law.logpdf(column) for law, column in zip(laws, values.T, strict=True))
+    assert joint.physical_log_density(values) == pytest.approx(expected)
+
+
+def test_released_priors_are_spelled_as_their_checkpoints_hashed_them():
+    assert repr(fi.Uniform(0.0, 1)) == "Uniform(low=0.0, high=1)"
+    assert repr(fi.LogNormal(5.0, 2.0)) == "LogNormal(median=5.0, std=2.0)"
+    assert repr(fi.Arctan()) == "Arctan(mean=0.0, std=1.0)"
+    assert repr(fi.Field(modes=2, length=1, std=1)) == "Field(modes=2, length=(1.0,), std=1, coefficients='gaussian')"
 
 
 @pytest.mark.parametrize(

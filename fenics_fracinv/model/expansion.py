@@ -13,6 +13,8 @@ from ..priors.specs import Field
 
 
 def expand(grid: Grid, prior: Field) -> Expansion:
+    if prior.modes is None or prior.covariance != "gaussian":
+        raise InputError("only a Gaussian covariance with modes has a basis.")
     lengths = np.ravel(prior.length)
     if len(lengths) not in (1, grid.dimension):
         raise InputError(f"length has {len(lengths)} numbers, but the mesh is {grid.dimension}D.")

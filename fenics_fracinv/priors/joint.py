@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from .laws import Hierarchical, Laplace, log_standard_normal
-from .specs import Field, Prior, Scalar
+from .specs import Field, Prior, Scalar, coefficient_of, entries_of, slope_at, support_of, value_at
 
 type Law = Laplace | Hierarchical
 
@@ -22,13 +22,14 @@ class Joint:
         self.columns: dict[str, Array] = {}
         self.scalars: dict[int, Scalar] = {}
         self.laws: dict[Law, Array] = {}
+        self._blocks: list[tuple[Scalar, slice]] = []
         self.size = 0
         for name, prior in priors.items():
-            count = prior.modes if isinstance(prior, Field) else 1
-            columns = self.columns[name] = self.size + np.arange(count)
+            columns = self.columns[name] = self.size + np.arange(entries_of(prior))
             if not isinstance(prior, Field):
-                self.scalars[self.size] = prior
-            self.size += count
+                self.scalars |= dict.fromkeys(columns.tolist(), prior)
+                self._blocks.append((prior, slice(self.size, self.size + len(columns))))
+            self.size += len(columns)
             law: Law | None = None
             if hyperprior := getattr(prior, "hyperprior", None):
                 law = Hierarchical(hyperprior.shape, hyperprior.rate)
@@ -61,16 +62,39 @@ class Joint:
 
     def physical(self, c: Array) -> Array:
         values = c.copy()
-        for column, prior in self.scalars.items():
-            values[:, column] = prior._value(c[:, column])
+        for prior, block in self._blocks:
+            values[:, block] = value_at(prior, c[:, block])
         return values
 
     def physical_slopes(self, c: Array) -> Array:
         """d physical / dc, which is diagonal."""
         slopes = np.ones_like(c)
-        for column, prior in self.scalars.items():
-            slopes[:, column] = prior._slope(c[:, column])
+        for prior, block in self._blocks:
+            slopes[:, block] = slope_at(prior, c[:, block])
         return slopes
+
+    def supports(self, values: Array) -> Array:
+        """(batch,) whether the prior allows these physical values."""
+        inside = np.isfinite(values).all(axis=1)
+        for prior, block in self._blocks:
+            low, high = support_of(prior)
+            inside &= ((low < values[:, block]) & (values[:, block] < high)).all(axis=1)
+        return inside
+
+    def from_physical(self, values: Array) -> Array:
+        """The inverse of `physical`, for values that the prior supports."""
+        c = np.array(values, dtype=float)
+        for prior, block in self._blocks:
+            c[:, block] = coefficient_of(prior, values[:, block])
+        return c
+
+    def physical_log_density(self, values: Array) -> Array:
+        """(batch,) the normalised log density of physical values; -inf outside the support."""
+        inside = self.supports(values)
+        c = self.from_physical(values[inside])
+        density = np.full(len(values), -np.inf)
+        density[inside] = self.log_density(c) - np.log(self.physical_slopes(c)).sum(axis=1)
+        return density
 
     def values(self, x: Array) -> Array:
         return self.physical(self.coefficients(x))

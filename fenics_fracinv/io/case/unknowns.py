@@ -4,15 +4,15 @@ import dataclasses
 from typing import Any
 
 from ...errors import InputError, located, suggest
-from ...priors.specs import Arctan, Field, Gamma, LogNormal, Prior, Uniform
+from ...priors.specs import Arctan, Field, Gamma, LogNormal, Normal, Prior, Uniform
 from .schema import require_keys
 
-_PRIORS = {"uniform": Uniform, "lognormal": LogNormal, "arctan": Arctan, "field": Field}
+_PRIORS = {"uniform": Uniform, "lognormal": LogNormal, "normal": Normal, "arctan": Arctan, "field": Field}
 
 
 def _build(kind: Any, table: Any, place: str) -> Any:
     """A prior from a table of its arguments."""
-    fields = dataclasses.fields(kind)
+    fields = [f for f in dataclasses.fields(kind) if f.name != "size"]  # an unknown of the equation is one number
     require_keys(table, [f.name for f in fields], [f.name for f in fields if f.default is dataclasses.MISSING], place)
     if "hyperprior" in table:
         table = table | {"hyperprior": _build(Gamma, table["hyperprior"], f"{place}.hyperprior")}
