@@ -76,6 +76,7 @@ def test_moves_tell_when_the_steering_spoils_them(offset, misled):
     proposal = survey(target, rng).modes
     starts = proposal.draw(200, rng, tails=False)
     move.adapt(proposal.precisions, starts, np.zeros(200))
-    density = Density(target, replace(target, data=target.data + offset), proposal)
+    wrong = replace(target, likelihood=target.likelihood.with_data(target.data + offset))
+    density = Density(target, wrong, proposal)
     move.move(density, density.population(starts), rng, tune=False)
     assert move.misled == misled

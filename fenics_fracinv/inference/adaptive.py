@@ -35,7 +35,7 @@ class _Refitter:
     def unreached(self, proposal: Mixture, points: Array, log_weights: Array, heaviest: float) -> Array:
         """The draws, then the scouts, whose weight is over `heaviest` times the mean; each heaviest first."""
         target, limit = self._target, logsumexp(log_weights) + np.log(heaviest / len(points))
-        most = 8 if target.model.cheap else 4
+        most = target.effort.new_fits
         found = [points[np.argsort(-log_weights)[: min(most, np.sum(log_weights > limit))]]]
         gaussian = len(proposal.shares) == 1 and not len(found[0])
         if self._scouts is None and len(target.prior.scalars) > 2 and not gaussian:
@@ -82,12 +82,14 @@ def adaptive_implicit(
 
     Only draws from one fixed proposal are returned, so their weights are plain importance weights.
     """
-    evaluator, cheap, refitter = target.evaluator, target.model.cheap, _Refitter(target, rng)
-    pilot, rounds = (4096, 10) if cheap else (512, 5)
-    for attempt in range(rounds):
-        points, log_weights = _weigh(target, proposal, int(np.clip(evaluator.left, 64, pilot)), rng)
+    evaluator, effort = target.evaluator, target.effort
+    refitter = _Refitter(target, rng)
+    for attempt in range(effort.rounds):
+        points, log_weights = _weigh(target, proposal, int(np.clip(evaluator.left, 64, effort.pilot)), rng)
         efficiency = weight_ess(log_weights) / len(points)
-        lateness = attempt / (rounds - 2)  # early rounds are choosy, since a refit is cheaper than many more draws
+        lateness = attempt / (
+            effort.rounds - 2
+        )  # early rounds are choosy, since a refit is cheaper than many more draws
         good = efficiency >= max(0.6 - 0.55 * lateness, _LEAST_EFFICIENCY)
         good = good and not len(refitter.unreached(proposal, points, log_weights, _HEAVIEST * (1 + 2 * lateness)))
         if good:
@@ -95,8 +97,8 @@ def adaptive_implicit(
         details = {"components": len(proposal.shares), "refits": attempt}
         draws = Draws("mixture", points, log_weights, evidence=evidence.from_weights(log_weights), details=details)
         good = good and draws.ess >= least_ess and len(points) >= least_count and not draws.heavy_tailed
-        hopeless = not efficiency or (attempt >= 2 and not cheap and efficiency < _LEAST_EFFICIENCY / 2)
-        if good or hopeless or evaluator.left <= 0 or attempt == rounds - 1:
+        hopeless = not efficiency or (attempt >= effort.patience and efficiency < _LEAST_EFFICIENCY / 2)
+        if good or hopeless or evaluator.left <= 0 or attempt == effort.rounds - 1:
             break
         proposal = refitter.next(proposal, points, log_weights)
     return draws, proposal, good

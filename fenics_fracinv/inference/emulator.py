@@ -75,7 +75,7 @@ class Guide:
         self.target = target
         """The emulated target if that is good enough, and otherwise the exact one."""
         self.retired = (
-            target.model.cheap
+            not target.effort.emulate
             or target.exponents is None
             or len(target.data) * _REMEMBERED > _MOST_VALUES
             or len(target.exponents) + target.prior.size * (1 + len(target.prior.scalars)) > _MOST_FEATURES

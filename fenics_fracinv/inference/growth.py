@@ -23,8 +23,7 @@ def scouts(target: Target, typical: float, rng: np.random.Generator) -> tuple[Ar
         local = target.likelihood_quadratic(c)
         return Quadratic(local.value, local.gradient, local.precision + np.eye(c.shape[1]))
 
-    count = 384 if target.model.cheap else 32
-    starts = target.prior.coefficients(1.5 * latin_hypercube(count, target.prior.size, rng))
+    starts = target.prior.coefficients(1.5 * latin_hypercube(target.effort.scouts, target.prior.size, rng))
     points, local = maximise(target.log_likelihood, quadratic, starts, iterations=25, tolerance=0.3)
     values = local.value + target.prior.log_density(points)
     return points[values > typical - _SCOUT_DEPTH], values[values > typical - _SCOUT_DEPTH]

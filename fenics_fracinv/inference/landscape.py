@@ -45,12 +45,11 @@ def latin_hypercube(count: int, size: int, rng: np.random.Generator) -> Array:
 
 def _starts(target: Target, rng: np.random.Generator) -> Array:
     """The prior's median, draws spread over the prior, and for a cheap model the best of many more."""
-    size, scalars = target.prior.size, len(target.prior.scalars)
-    count = min(16 * scalars, 128) if target.model.cheap else 16 if scalars else 8
-    starts = target.prior.coefficients(np.vstack([np.zeros(size), latin_hypercube(count - 1, size, rng)]))
-    if not target.model.cheap:
+    size, effort = target.prior.size, target.effort
+    starts = target.prior.coefficients(np.vstack([np.zeros(size), latin_hypercube(effort.starts - 1, size, rng)]))
+    if not effort.screened:
         return starts
-    many = target.prior.coefficients(1.2 * latin_hypercube(1024, size, rng))
+    many = target.prior.coefficients(1.2 * latin_hypercube(effort.screened, size, rng))
     return np.vstack([starts, many[np.argsort(-target.smooth(many))[:16]]])
 
 
@@ -73,7 +72,7 @@ def find_modes(target: Target, starts: Array) -> list[_Fit]:
         merged[:] = _shadowed(points, local, 1.0, settled=True)
         return merged | (target.evaluator.left <= 0)
 
-    iterations = 100 if target.model.cheap else 30
+    iterations = target.effort.climb_steps
     points, local = maximise(target.smooth, target.quadratic, starts, iterations=iterations, tolerance=1e-3, watch=stop)
     local.value[merged] = -np.inf
     if not np.isfinite(local.value).any():

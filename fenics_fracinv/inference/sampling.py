@@ -18,23 +18,21 @@ def sample(
     target: Target, landscape: Landscape, settings: Settings, start: Array | None, rng: np.random.Generator
 ) -> tuple[Draws, Estimate | None]:
     """The draws, and the MAP point if the method has one. `start` replaces the best mode."""
-    stage, cheap = target.evaluator.progress.stage, target.model.cheap
+    stage, effort = target.evaluator.progress.stage, target.effort
     if settings.method in ("auto", "smc"):
         proposal, least = landscape.cover, settings.samples or 0
         if settings.method == "auto":
             with stage("implicit sampling from a mixture"):
-                wanted = settings.target_ess or (4000 if cheap else 1000)
+                wanted = settings.target_ess or effort.weight_ess
                 draws, proposal, good = adaptive_implicit(target, proposal, wanted, least, rng)
             if good or target.evaluator.left <= 0:
                 return draws, None
         with stage("tempered sequential Monte Carlo"):
-            return smc(
-                target, proposal, landscape.modes, settings.target_ess or (2000 if cheap else 600), least, rng
-            ), None
+            return smc(target, proposal, landscape.modes, settings.target_ess or effort.chain_ess, least, rng), None
 
     with stage("finding the MAP point"):
         first = landscape.modes.centres[0] if start is None else start
-        estimate = find_map(target, first, tolerance=1e-8 if cheap else 1e-5)
+        estimate = find_map(target, first, tolerance=effort.map_tolerance)
     count = settings.count
     if settings.method == "pcn":
         with stage("pCN", count + count // 4):

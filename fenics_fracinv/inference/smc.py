@@ -39,7 +39,8 @@ def _adapt(
     move: Hamiltonian, guide: Guide, target: Target, proposal: Mixture, modes: Mixture, power: float, seen: Array
 ) -> Density:
     guide.learn(seen, power)
-    some = seen[:: len(seen) // (128 if target.model.cheap else 16)][: 128 if target.model.cheap else 16]
+    count = target.effort.curvatures
+    some = seen[:: len(seen) // count][:count]
     precisions = power * target.quadratic(some).precision + (1 - power) * proposal.precisions[proposal.nearest(some)]
     move.adapt(precisions, seen, modes.nearest(seen))
     return Density(target, guide.target, proposal, power)
@@ -49,7 +50,7 @@ def _temper(
     target: Target, proposal: Mixture, modes: Mixture, move: Hamiltonian, guide: Guide, rng: np.random.Generator
 ) -> tuple[Array, float, int]:
     """The particles, the power that was reached, and the number of stages."""
-    count = 1024 if target.model.cheap else 128
+    count = target.effort.particles
     points, power, stages = proposal.draw(count, rng), 0.0, 0
     if not guide.retired:
         guide.learn(proposal.draw(512, rng, tails=False), 0.0)
@@ -64,13 +65,13 @@ def _temper(
             break  # the chains' warm-up moves them
         density = _adapt(move, guide, target, proposal, modes, power, points)
         state, moved = density.population(points), 0.0
-        move.most_steps = 6 if target.model.cheap else 32  # many particles need not each go far
+        move.most_steps = target.effort.stage_steps
         for _ in range(4):
             moved += move.move(density, state, rng, tune=True)
             if move.misled:
                 density = replace(density, guide=target)
                 state = density.population(points)
-            if moved >= (2 if target.model.cheap else 0.5) or target.evaluator.left <= 0:
+            if moved >= target.effort.stage_moves or target.evaluator.left <= 0:
                 break
     return points, power, stages
 
@@ -120,7 +121,7 @@ def smc(
     particles, power, stages = _temper(target, proposal, modes, move, guide, rng)
     guide.learn(particles, 1.0)
     proposal = proposal.refitted(particles, np.ones(len(particles)))
-    count = 64 if target.model.cheap else 32
+    count = target.effort.chains
     starts = particles[rng.choice(len(particles), count, replace=False)]
     chains = _Chains(Density(target, guide.target, proposal), move, starts)
 

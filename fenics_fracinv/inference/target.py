@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..priors.joint import Joint
+from .effort import Effort, effort_for
 from .evaluator import Evaluator, ForwardModel
 from .likelihood import Likelihood
 
@@ -35,6 +36,10 @@ class Target:
     evaluator: Evaluator
     exponents: Array | None = None
     """(any, d) a hint for the emulator: predictions are nearly linear in exp(exponents p)."""
+
+    @property
+    def effort(self) -> Effort:
+        return effort_for(self.model, len(self.prior.scalars))
 
     @property
     def data(self) -> Array:

@@ -1,22 +1,16 @@
-"""The section [sampling]."""
+"""The section [sampling], whose keys, types and defaults are those of `Settings`."""
 
+from dataclasses import fields
 from typing import Any
+
+from pydantic import create_model
 
 from ...errors import located
 from ...inference.settings import Settings
 from .schema import Section, validate
 
-
-class Sampling(Section):
-    method: str = "auto"
-    samples: int | None = None
-    seed: int = 0
-    theta: float | None = None
-    target_ess: float | None = None
-    step: float | None = None
-    chains: int | None = None
-    start: dict[str, float] | None = None
-    budget: int | None = None
+_KEYS: dict[str, Any] = {key.name: (key.type, key.default) for key in fields(Settings)}
+Sampling = create_model("Sampling", __base__=Section, **_KEYS)
 
 
 def sampling_of(table: dict[str, Any]) -> dict[str, Any]:
