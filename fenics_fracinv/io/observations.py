@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError, finite, listed, located, positive
 from ..limits import check_limit
 from ..model.observations import Observations, from_rows
+from ..model.series import Series, Source
 from .numbers import decimal_mark, number
 from .series import read_series
 from .tables import read_table
@@ -49,6 +50,11 @@ def _check_header(line: int, names: list[str]) -> None:
             raise InputError(f"line {line}: unknown column {name!r}. Did you mean {near[0]!r}?")
 
 
+def _number(text: str, mark: str, name: str, line: int) -> float:
+    steady = name == "t" and text.lower() in ("inf", "+inf", "infinity")
+    return np.inf if steady else number(text, mark, name, line, sentinels=name == "value")
+
+
 def _read_rows(path: PathLike, sheet: str | None, decimal: str | None) -> tuple[list[int], dict, dict[str, list[str]]]:
     """Line numbers, the known columns, and the user's own columns as text."""
     table = read_table(path, _is_header, sheet=sheet, in_comment=True)
@@ -83,7 +89,7 @@ def _read_rows(path: PathLike, sheet: str | None, decimal: str | None) -> tuple[
     )
     for name, cells in texts.items():
         pairs = zip(lines, cells, strict=True)
-        columns[name] = np.array([number(text, mark, name, line, sentinels=name == "value") for line, text in pairs])
+        columns[name] = np.array([_number(text, mark, name, line) for line, text in pairs])
     own = [index for index, name in enumerate(names) if name and name not in _COLUMNS + RESULT_COLUMNS]
     return lines, columns, {header[index]: [cells[index] for _, cells in rows] for index in own}
 
@@ -98,6 +104,7 @@ def read_observations(
     value_scale: float = 1.0,
     sheet: str | None = None,
     decimal: str | None = None,
+    experiment: str | None = None,
 ) -> Observations:
     """Read a table with the columns kind,t,x[,y[,z]][,value][,noise], as delimited text or xlsx.
 
@@ -130,13 +137,15 @@ def read_observations(
             raise InputError('has no column kind. Add one, or set kind = "value" or kind = "flux" for all rows.')
         if "noise" in columns and noise is not None:
             raise InputError("has a column noise, and noise is set as well. Keep one of the two.")
+        named = [texts for name, texts in notes.items() if _column(name) == "experiment"]
         with np.errstate(over="ignore"):
-            return from_rows(
-                [f"{path}: line {line}" for line in lines],
-                notes,
-                columns.get("kind", kind),
-                columns["t"] * time_scale,
-                points,
-                columns["value"] * value_scale if "value" in columns else None,
-                columns["noise"] * abs(value_scale) if "noise" in columns else noise and positive("noise", noise),
-            )
+            rows = {
+                "kind": columns.get("kind", kind),
+                "t": columns["t"] * time_scale,
+                "points": points,
+                "values": columns["value"] * value_scale if "value" in columns else None,
+                "noise": columns["noise"] * abs(value_scale) if "noise" in columns else noise,
+                "experiment": named[0] if named else experiment,
+            }
+        series = Series(Source(str(path), {}, len(lines)), names_experiment=experiment is not None)
+        return from_rows(rows, series, np.array(lines), notes)

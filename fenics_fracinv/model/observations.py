@@ -1,95 +1,92 @@
-"""Where, when and what is measured."""
+"""Where, when and what is measured. Other modules use the public attributes and the functions at the end."""
 
 import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError, suggest
 from ..limits import check_limit
+from .series import Series
 
-KINDS = ("flux", "value")
+KINDS = ("flux", "value", "level", "total_flux", "cumulative", "mean")
+_COLUMNS = ("kind", "t", "points", "values", "noise", "experiment")
+_TEXTS = ("kind", "experiment")
 
 
 class Observations:
     """A row for each measurement. Anything given once holds for all rows.
 
     Args:
-        kind: "flux", the outward flux on the boundary, or "value", which is u.
-        t: times after the start.
+        kind: "value" (u), "flux" (outward, on the boundary), "level" (of a side's reservoir), "total_flux" (through a
+            whole side), "cumulative" (its integral over time) or "mean" (of u over a region).
+        t: times after the start. `inf` reads the steady state.
         points: (rows, dimension) places; on a radial mesh, radii.
         values: what was measured. `solve` does without.
         noise: standard deviations of the measurements.
+        experiment: the name of the problem's experiment that a row belongs to.
     """
 
+    kind: Array
+    t: Array
+    points: Array
+    values: Array | None
+    noise: Array | None
+    experiment: Array | None
+
     def __init__(
-        self, *, kind: str | Sequence[str], t: Any, points: Any, values: Any = None, noise: Any = None
+        self,
+        *,
+        kind: str | Sequence[str],
+        t: ArrayLike,
+        points: ArrayLike,
+        values: ArrayLike | None = None,
+        noise: ArrayLike | None = None,
+        experiment: str | Sequence[str] | None = None,
     ) -> None:
-        self._origins: Sequence[str] | None = None
-        self._notes: Mapping[str, Sequence[str]] = {}  # further columns of the user's file
-        self._assign(kind, t, points, values, noise)
+        columns = {"kind": kind, "t": t, "points": points, "values": values, "noise": noise, "experiment": experiment}
+        self._fill(columns, Series(names_experiment=experiment is not None))
 
-    @classmethod
-    def _from_rows(cls, origins: Sequence[str], notes: Mapping[str, Sequence[str]], *columns: Any) -> "Observations":
-        self = cls.__new__(cls)
-        self._origins, self._notes = origins, notes
-        self._assign(*columns)
-        return self
-
-    def _assign(self, kind: Any, t: Any, points: Any, values: Any, noise: Any) -> None:
-        given = {"t": t, "points": points, "values": values, "noise": noise}
-        columns = {"kind": np.atleast_1d(np.asarray(kind, dtype=str))}
-        for name, column in given.items():
-            try:
-                if column is not None or name in ("t", "points"):
-                    columns[name] = np.array(column, dtype=float, ndmin=2 if name == "points" else 1)
-            except (TypeError, ValueError):
-                raise InputError(f"the observations' {name} must be an array of numbers.") from None
-        if columns["points"].ndim > 2 or not 1 <= columns["points"].shape[1] <= 3:
-            raise InputError(f"points must have the shape (rows, dimension), not {columns['points'].shape}.")
-        count = max(len(column) for column in columns.values())
-        check_limit("observations", count)
-        for name, column in columns.items():
-            if len(column) not in (1, count) or (column.ndim > 1 and name != "points"):
-                raise InputError(f"the observations have {count} rows, but {name} has the shape {column.shape}.")
-            columns[name] = np.broadcast_to(column, (count, *column.shape[1:]))  # which is read-only too
-        self.kind, self.t, self.points = columns["kind"], columns["t"], columns["points"]
-        self.values, self.noise = columns.get("values"), columns.get("noise")
+    def _fill(
+        self,
+        columns: Mapping[str, Any],
+        series: Series,
+        lines: Array | None = None,
+        notes: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        vars(self).update(_aligned(columns))
+        self._series: tuple[Series, ...] = (series,)
+        self._series_of_row = np.zeros(len(self), dtype=int)
+        self._lines = np.zeros(len(self), dtype=int) if lines is None else lines
+        self._notes = {name: np.array(texts, dtype=str) for name, texts in (notes or {}).items()}
+        if series.names_experiment:
+            self._notes["experiment"] = np.asarray(self.experiment)
         self._validate()
 
     def _validate(self) -> None:
         if (wrong := np.flatnonzero(~np.isin(self.kind, KINDS))).size:
             kind = str(self.kind[wrong[0]])
-            raise InputError(f"{self._origin(wrong[0])}: unknown kind {kind!r}. {suggest(kind, KINDS)}")
-        for name, column in (("t", self.t), ("a coordinate", self.points), ("value", self.values)):
-            if column is not None:
-                self._require(
-                    np.isfinite(column).reshape(len(self), -1).all(axis=1),
-                    f"{name} is missing or not finite.",
-                )
-        self._require(self.t > 0, "t must be positive. Remove the row: at t = 0 the initial data hold.")
+            raise InputError(f"{origin(self, wrong[0])}: unknown kind {kind!r}. {suggest(kind, KINDS)}")
+        require_rows(self, ~np.isnan(self.t), "t is missing or not finite.")
+        require_rows(self, np.isfinite(self.points).all(axis=1), "a coordinate is missing or not finite.")
+        if self.values is not None:
+            require_rows(self, np.isfinite(self.values), "value is missing or not finite.")
+        require_rows(self, self.t > 0, "t must be positive. Remove the row: at t = 0 the initial data hold.")
         if self.noise is not None:
-            self._require(np.isfinite(self.noise) & (self.noise > 0), "noise must be a positive number.")
+            require_rows(self, np.isfinite(self.noise) & (self.noise > 0), "noise must be a positive number.")
 
-    def _require(self, holds: Array, complaint: str) -> None:
-        if not holds.all():
-            raise InputError(f"{self._origin(int(np.argmin(holds)))}: {complaint}")
-
-    def _origin(self, row: int) -> str:
-        return self._origins[row] if self._origins else f"observation {row + 1}"
-
-    def _with(self, values: Any, noise: Any) -> "Observations":
+    def _replaced(self, **columns: Any) -> "Observations":
         other = copy.copy(self)
-        other._assign(self.kind, self.t, self.points, values, noise)
+        vars(other).update(_aligned({name: getattr(self, name) for name in _COLUMNS} | columns))
         return other
 
-    def _columns(self) -> dict[str, Array]:
-        """The rows as a table, in the layout that `read_observations` takes."""
-        columns = {"kind": self.kind, "t": self.t, **dict(zip("xyz", self.points.T, strict=False))}
-        columns |= {name: part for name, part in (("value", self.values), ("noise", self.noise)) if part is not None}
-        return columns | {name: np.array(texts, dtype=str) for name, texts in self._notes.items()}
+    def _with(self, values: ArrayLike | None, noise: ArrayLike | None) -> "Observations":
+        other = self._replaced(values=values, noise=noise)
+        other._validate()
+        return other
 
     def __len__(self) -> int:
         return len(self.t)
@@ -97,36 +94,109 @@ class Observations:
     def __repr__(self) -> str:
         return f"<Observations: {len(self)} rows from t = {self.t.min():g} to {self.t.max():g}>"
 
+    def __getitem__(self, rows: int | slice | ArrayLike) -> "Observations":
+        """The rows at a position, a slice, a list of positions or a mask."""
+        chosen = np.atleast_1d(np.arange(len(self))[rows])  # type: ignore[index]
+        if chosen.ndim != 1 or not chosen.size:
+            raise InputError("that selects no rows of the observations. Give a slice, positions or a mask.")
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        part = self._replaced(**{name: column[chosen] for name, column in columns.items() if column is not None})
+        present, part._series_of_row = np.unique(self._series_of_row[chosen], return_inverse=True)
+        part._series = tuple(self._series[index] for index in present)
+        part._lines = self._lines[chosen]
+        part._notes = {name: texts[chosen] for name, texts in self._notes.items()}
+        return part
+
     def __add__(self, other: "Observations") -> "Observations":
         """The rows of both."""
-        parts, columns = (self, other), []
-        for name in ("kind", "t", "points", "values", "noise"):
-            first, second = (getattr(part, name) for part in parts)
-            if np.shape(first)[1:] != np.shape(second)[1:] or (first is None) != (second is None):
-                raise InputError(f"{self._origin(0)} and {other._origin(0)} must give their {name} alike.")
-            columns.append(None if first is None else np.concatenate([first, second]))
-        origins = [part._origin(row) for part in parts for row in range(len(part))]
-        names = {**self._notes, **other._notes}
-        notes = {n: [text for part in parts for text in part._notes.get(n, [""] * len(part))] for n in names}
-        return Observations._from_rows(origins if self._origins and other._origins else [], notes, *columns)
+        return joined([self, other]) if isinstance(other, Observations) else NotImplemented
 
 
-def from_rows(origins: Sequence[str], notes: Mapping[str, Sequence[str]], *columns: Any) -> Observations:
-    return Observations._from_rows(origins, notes, *columns)
+def _aligned(given: Mapping[str, Any]) -> dict[str, Array | None]:
+    """Each of the columns as a read-only array with an entry for each row, or as None."""
+    columns = {}
+    for name, column in given.items():
+        try:
+            if column is not None or name in ("kind", "t", "points"):
+                axes = 2 if name == "points" else 1
+                columns[name] = np.array(column, dtype=str if name in _TEXTS else float, ndmin=axes)
+        except (TypeError, ValueError):
+            raise InputError(f"the observations' {name} must be an array of numbers.") from None
+    if columns["points"].ndim > 2 or not 1 <= columns["points"].shape[1] <= 3:
+        raise InputError(f"points must have the shape (rows, dimension), not {columns['points'].shape}.")
+    count = max(len(column) for column in columns.values())
+    check_limit("observations", count)
+    for name, column in columns.items():
+        if len(column) not in (1, count) or (column.ndim > 1 and name != "points"):
+            raise InputError(f"the observations have {count} rows, but {name} has the shape {column.shape}.")
+        columns[name] = np.broadcast_to(column, (count, *column.shape[1:]))
+    return {name: columns.get(name) for name in _COLUMNS}
+
+
+def from_rows(
+    columns: Mapping[str, Any], series: Series, lines: Array, notes: Mapping[str, Sequence[str]]
+) -> Observations:
+    """A reader's rows. `columns` has the attributes by name; `notes` has the user's own columns, as text."""
+    observations = Observations.__new__(Observations)
+    observations._fill(columns, series, lines, notes)
+    return observations
+
+
+def joined(parts: Sequence[Observations]) -> Observations:
+    """The rows of all the parts, in their order."""
+
+    def stacked(columns: Sequence[Array | None], blank: object) -> Array | None:
+        if all(column is None for column in columns):
+            return None
+        pairs = zip(parts, columns, strict=True)
+        return np.concatenate([np.full(len(part), blank) if column is None else column for part, column in pairs])
+
+    first = parts[0]
+    for part in parts:
+        for name in ("points", "values", "noise"):
+            ours, theirs = getattr(first, name), getattr(part, name)
+            if np.shape(ours)[1:] != np.shape(theirs)[1:] or (ours is None) != (theirs is None):
+                raise InputError(f"{origin(first, 0)} and {origin(part, 0)} must give their {name} alike.")
+    whole = first._replaced(**{name: stacked([getattr(part, name) for part in parts], "") for name in _COLUMNS})
+    whole._series = tuple(dict.fromkeys(series for part in parts for series in part._series))
+    place = {series: index for index, series in enumerate(whole._series)}
+    renumbered = [np.array([place[series] for series in part._series])[part._series_of_row] for part in parts]
+    whole._series_of_row = np.concatenate(renumbered)
+    whole._lines = np.concatenate([part._lines for part in parts])
+    names = dict.fromkeys(name for part in parts for name in part._notes)
+    whole._notes = {name: np.asarray(stacked([part._notes.get(name) for part in parts], "")) for name in names}
+    return whole
 
 
 def origin(observations: Observations, row: int) -> str:
     """Where a row came from, for a message."""
-    return observations._origin(row)
+    source = observations._series[observations._series_of_row[row]].source
+    return f"observation {row + 1}" if source is None else f"{source.file}: line {observations._lines[row]}"
 
 
 def require_rows(observations: Observations, holds: Array, complaint: str) -> None:
-    observations._require(holds, complaint)
+    """Refuse the first row for which `holds` (rows,) is false."""
+    if not holds.all():
+        raise InputError(f"{origin(observations, int(np.argmin(holds)))}: {complaint}")
 
 
-def with_values(observations: Observations, values: Any, noise: Any) -> Observations:
+def series_of(observations: Observations) -> tuple[tuple[Series, ...], Array]:
+    """The series, and each row's position among them."""
+    return observations._series, observations._series_of_row
+
+
+def names_experiment(observations: Observations) -> bool:
+    """Whether a key or an argument names an experiment. A column of that name may be the user's own."""
+    return any(series.names_experiment for series in observations._series)
+
+
+def with_values(observations: Observations, values: ArrayLike | None, noise: ArrayLike | None) -> Observations:
+    """The same rows with other values and other noise."""
     return observations._with(values, noise)
 
 
 def table_of(observations: Observations) -> dict[str, Array]:
-    return observations._columns()
+    """The rows in the layout that `read_observations` takes, with the user's own columns last."""
+    columns = {"kind": observations.kind, "t": observations.t, **dict(zip("xyz", observations.points.T, strict=False))}
+    measured = {"value": observations.values, "noise": observations.noise}
+    return columns | {name: column for name, column in measured.items() if column is not None} | observations._notes

@@ -1,12 +1,10 @@
 """The section [observations]."""
 
-import functools
-import operator
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, located
-from ...model.observations import Observations
+from ...model.observations import Observations, joined
 from ..observations import read_observations
 from .schema import Section, factor, validate
 
@@ -20,6 +18,7 @@ class Series(Section):
     value_scale: Any = 1.0
     sheet: str | None = None
     decimal: str | None = None
+    experiment: str | None = None
 
 
 class ObservationsKeys(Series):
@@ -39,4 +38,4 @@ def observations_of(table: dict[str, Any], folder: Path) -> Observations:
                 raise InputError("the key 'file' is missing. Add it.")
             options |= {key: factor(key, options[key]) for key in ("time_scale", "value_scale") if key in options}
             parts.append(read_observations(folder / options.pop("file"), **options))
-        return functools.reduce(operator.add, parts)
+        return joined(parts)
