@@ -8,10 +8,37 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..arrays import Array
+from ..errors import SolveError
 from .system import Blocks, Factor, Load, Skeleton, State
 
 _QUICK_ORDERING = 2  # approximate minimum fill, which in 2D is as good as a dissection, and found much sooner
 _BEST_ORDERING = 7  # MUMPS picks a dissection
+_MARGINS = (20, 100, 400, 1600)  # per cent of workspace beyond MUMPS's estimate; the first is its default
+_OUT_OF_WORKSPACE = (-8, -9, -11, -14, -15, -17, -20)
+_OUT_OF_MEMORY = (-5, -7, -13, -19)
+_REMEDY = "Use a smaller mesh, or distribute it over more nodes with parallel.ranks_per_mesh."
+
+
+def cholesky(matrix: Any, ordering: int) -> Any:
+    """A PETSc solver that holds the factor. Where MUMPS underrates its workspace, it tries again with more."""
+    for margin in _MARGINS:
+        solver = PETSc.KSP().create(matrix.comm)
+        solver.setOperators(matrix)
+        solver.setType("preonly")
+        solver.getPC().setType("cholesky")
+        solver.getPC().setFactorSolverType("mumps")
+        solver.getPC().setFactorSetUpSolverType()
+        factor = solver.getPC().getFactorMatrix()
+        factor.setMumpsIcntl(7, ordering)
+        factor.setMumpsIcntl(14, margin)
+        solver.setUp()
+        status = factor.getMumpsInfog(1)
+        if status in _OUT_OF_MEMORY:
+            raise SolveError(f"MUMPS ran out of memory (its error {status}). {_REMEDY}")
+        if status not in _OUT_OF_WORKSPACE:
+            return solver  # a matrix that is not definite fails its sample, when it is solved
+        solver.destroy()
+    raise SolveError(f"MUMPS ran out of workspace (its error {status}), even with {margin}% to spare. {_REMEDY}")
 
 
 class MumpsFactor(Factor):
@@ -29,15 +56,8 @@ class MumpsFactor(Factor):
 
         PETSc.garbage_cleanup(comm)  # frees earlier factors, which all ranks must do together
         matrix = self._assemble()
-        self._ksp = PETSc.KSP().create(comm)
-        self._ksp.setOperators(matrix)
-        self._ksp.setType("preonly")
-        self._ksp.getPC().setType("cholesky")
-        self._ksp.getPC().setFactorSolverType("mumps")
-        self._ksp.getPC().setFactorSetUpSolverType()
         large_in_3d = skeleton.centres.shape[1] == 3 and skeleton.trace_count > 30_000
-        self._ksp.getPC().getFactorMatrix().setMumpsIcntl(7, _BEST_ORDERING if large_in_3d else _QUICK_ORDERING)
-        self._ksp.setUp()
+        self._ksp = cholesky(matrix, _BEST_ORDERING if large_in_3d else _QUICK_ORDERING)
         self._solution, self._right = matrix.createVecs()
         self._mine = PETSc.Vec().createSeq(len(ids), comm=MPI.COMM_SELF)
         wanted = PETSc.IS().createGeneral(ids.astype(PETSc.IntType), comm=MPI.COMM_SELF)
