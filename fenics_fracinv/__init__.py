@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .model.conditions import Flux, Schedule, TotalFlux, Value, Well
     from .model.observations import Observations
     from .model.problem import Problem
-    from .priors.specs import Arctan, Field, Gamma, LogNormal, Uniform
+    from .priors.specs import Arctan, Field, Gamma, LogNormal, Normal, Uniform
     from .reduction.options import GMsFEM
     from .results.comparison import compare
     from .results.posterior import Posterior, load
@@ -36,6 +36,7 @@ __all__ = [
     "Gamma",
     "InputError",
     "LogNormal",
+    "Normal",
     "Observations",
     "Posterior",
     "Problem",
@@ -66,7 +67,7 @@ _MODULES = {
     "model.conditions": ["Flux", "Schedule", "TotalFlux", "Value", "Well"],
     "model.observations": ["Observations"],
     "model.problem": ["Problem"],
-    "priors.specs": ["Arctan", "Field", "Gamma", "LogNormal", "Uniform"],
+    "priors.specs": ["Arctan", "Field", "Gamma", "LogNormal", "Normal", "Uniform"],
     "reduction.options": ["GMsFEM"],
     "results.comparison": ["compare"],
     "workflow.inversion": ["invert"],
