@@ -20,8 +20,9 @@ from ..arrays import Array
 from ..errors import InputError
 from ..parallel import total
 from .extract import extract_grid, pooled
-from .forms import broken_flux_space, compiled, outflow_per_unknown
+from .forms import broken_flux_space, compiled, flux_masses, outflow_per_unknown, weight
 from .meshes import Name, NamedMesh
+from .symmetry import close_axis, reciprocal
 
 LARGEST_COPIED = 250_000
 """Cells. A mesh up to this size is copied to every rank, which then works on samples of its own."""
@@ -36,12 +37,15 @@ def is_form(value: object) -> bool:
 
 class Domain:
     def __init__(self, named: NamedMesh, distribute: bool | None) -> None:
-        self.mesh, self.radial = named.mesh, named.radial
+        self.named = named
+        self.mesh = named.mesh
+        self.symmetry = named.symmetry
+        self.radial = named.radial
         if distribute is None:
             distribute = self.mesh.topology.index_map(self.mesh.topology.dim).size_global > LARGEST_COPIED
         distribute = distribute and self.mesh.comm.size > 1
         self._pool = MPI.COMM_SELF if distribute else self.mesh.comm
-        self.grid, self._cells, self._facets = extract_grid(self.mesh, named.radial, distribute)
+        self.grid, self._cells, self._facets = extract_grid(self.mesh, named.symmetry, distribute)
         self.regions: dict[Name, Array] = {
             name: np.unique(pooled(self._pool, self._cells[cells[cells < len(self._cells)]]))
             for name, cells in named.regions.items()
@@ -53,14 +57,46 @@ class Domain:
     def _box_sides(self) -> dict[Name, Array]:
         """The parts of the boundary that lie on the bounding box."""
         grid = self.grid
+        outside = grid.exterior if self.radial else grid.exterior | grid.on_axis
         sides: dict[Name, Array] = {}
         for axis, names in enumerate([("inner", "outer")] if self.radial else _BOX_SIDES[: grid.dimension]):
             for name, bound in zip(names, grid.bounds[:, axis], strict=True):
                 tolerance = 1e-9 * (bound if self.radial else np.ptp(grid.bounds[:, axis])) + 1e-14 * abs(bound)
-                on = grid.exterior & (np.abs(grid.facet_centres[:, axis] - bound) <= tolerance)
+                on = outside & (np.abs(grid.facet_centres[:, axis] - bound) <= tolerance)
                 if total(grid.comm, on.sum()):
                     sides[name] = np.flatnonzero(on)
         return sides
+
+    @property
+    def weight(self) -> Any:
+        """The factor of the mesh's symmetry in every integral, in UFL: 1, 2 pi x or 4 pi x^2."""
+        return weight(self.mesh, self.symmetry)
+
+    def in_grid_order(self, rows: Array) -> Array:
+        """A row for each DOLFINx cell that this rank owns -> one for each of the grid's. All ranks must call it."""
+        values = np.empty((len(self.grid.numbers), *rows.shape[1:]), dtype=rows.dtype)
+        values[pooled(self._pool, self._cells)] = pooled(self._pool, rows)
+        return values
+
+    def in_mesh_order(self, rows: Array) -> Array:
+        """A row for each of the grid's cells -> one for each DOLFINx cell that this rank owns."""
+        return rows[self._cells]
+
+    def axis_masses(self) -> Array:
+        """(dimension, grid cells, m, m) the share of each component of the flux in `grid.mass`.
+
+        With a diagonal anisotropy A, the mass matrices are sum_j axis_masses[j] / A_j.
+        """
+        grid = self.grid
+        girths = None if grid.girths is None else grid.girths[grid.facets]
+        local = None if girths is None else self.in_mesh_order(girths)
+        masses = np.array(
+            [self.in_grid_order(flux_masses(self.mesh, self.symmetry, local, axis)) for axis in range(grid.dimension)]
+        )
+        if girths is not None:
+            for mass in masses:
+                close_axis(mass, girths)
+        return masses
 
     def _evaluate(self, form: Any, points: Array) -> Array:
         """A scalar UFL expression at reference `points` of the owned cells: (grid cells, points)."""
@@ -73,9 +109,7 @@ class Domain:
             return np.full((len(self.grid.numbers), len(points)), float(form))
         expression = compiled(lambda options: fem.Expression(form, points, MPI.COMM_SELF, jit_options=options))
         local = expression.eval(self.mesh, np.arange(len(self._cells), dtype=np.int32))
-        values = np.empty((len(self.grid.numbers), len(points)))
-        values[pooled(self._pool, self._cells)] = pooled(self._pool, local.reshape(-1, len(points)))
-        return values
+        return self.in_grid_order(local.reshape(-1, len(points)))
 
     def on_cells(self, form: Any) -> Array:
         return self._evaluate(form, basix.geometry(self.mesh.basix_cell()).mean(axis=0, keepdims=True))[:, 0]
@@ -104,6 +138,8 @@ class Domain:
         """The RT0 Function with these outflows (grid cells, m); in one dimension, the mean flux of each cell."""
         if self.grid.dimension == 1:
             return self.function(self.mean_flux(flows)[:, 0], "flux")
+        if self.grid.girths is not None:
+            flows = flows * reciprocal(self.grid.girths[self.grid.facets])
         space = broken_flux_space(self.mesh)
         broken = fem.Function(space)
         broken.x.array[space.dofmap.list[: len(self._cells)]] = flows[self._cells] / outflow_per_unknown(space)

@@ -4,6 +4,7 @@ from typing import Any
 
 from mpi4py import MPI
 
+import basix
 import numpy as np
 from dolfinx import la
 from dolfinx import mesh as dmesh
@@ -12,15 +13,18 @@ from ..arrays import Array
 from ..errors import InputError
 from ..limits import check_limit
 from ..parallel import together, total
-from .forms import element_matrices
+from .forms import cell_volumes, flux_masses
 from .grid import Grid
+from .symmetry import Symmetry, close_axis, girth
+
+_ROUNDING = 1e-13
 
 
 def pooled(comm: MPI.Comm, rows: Array) -> Array:
     return rows if comm.size == 1 else np.concatenate(comm.allgather(rows))
 
 
-def extract_grid(mesh: Any, radial: bool, distributed: bool) -> tuple[Grid, Array, Array]:
+def extract_grid(mesh: Any, symmetry: Symmetry, distributed: bool) -> tuple[Grid, Array, Array]:
     """The grid, and the index in it of each owned DOLFINx cell and of each local facet (or -1)."""
     topology, dimension = mesh.topology, mesh.topology.dim
     _check_supported(mesh)
@@ -39,12 +43,9 @@ def extract_grid(mesh: Any, radial: bool, distributed: bool) -> tuple[Grid, Arra
         ]
     )
     numbers, tensor_shape = _cell_numbers(mesh, centres, bounds)
-    mass, volumes = element_matrices(mesh, radial)
-    with together(mesh.comm):
-        if (flat := np.flatnonzero(~np.isfinite(mass).all(axis=(1, 2)) | ~(volumes > 0))).size:
-            raise InputError(f"the mesh has a cell with no volume at {centres[flat[0]].tolist()}.")
-
-    cell_facets = topology.connectivity(dimension, dimension - 1).array.reshape(-1, mass.shape[1])[:owned]
+    cell_facets = topology.connectivity(dimension, dimension - 1).array.reshape(
+        -1, len(basix.topology(mesh.basix_cell())[-2])
+    )[:owned]
     neighbours = la.vector(facet_map)
     neighbours.array[:] = np.bincount(cell_facets.ravel(), minlength=len(neighbours.array))
     neighbours.scatter_reverse(la.InsertMode.add)
@@ -52,7 +53,19 @@ def extract_grid(mesh: Any, radial: bool, distributed: bool) -> tuple[Grid, Arra
     local_ids = np.append(np.arange(*facet_map.local_range), facet_map.ghosts)
     used = np.flatnonzero(np.bincount(cell_facets.ravel())).astype(np.int32)
     corners = points[dmesh.entities_to_geometry(mesh, dimension - 1, used)]
-    areas, normals = _facet_shapes(corners, radial)
+    areas, normals = _facet_shapes(corners)
+    facet_centres = corners.mean(axis=1)
+    girths = np.ones(len(local_ids))
+    girths[used] = girth(_radii(facet_centres, bounds), symmetry)
+    areas *= girths[used]
+    weighted = symmetry is not None and (dimension > 1 or bounds[0, 0] == 0)
+    mass = flux_masses(mesh, symmetry, girths[cell_facets] if weighted else None)
+    if weighted:
+        close_axis(mass, girths[cell_facets])
+    volumes = cell_volumes(mesh, symmetry)
+    with together(mesh.comm):
+        if (flat := np.flatnonzero(~np.isfinite(mass).all(axis=(1, 2)) | ~(volumes > 0))).size:
+            raise InputError(f"the mesh has a cell with no volume at {centres[flat[0]].tolist()}.")
 
     pool = MPI.COMM_SELF if distributed else mesh.comm
     sorted_numbers, by_number = np.unique(pooled(pool, numbers), return_index=True)
@@ -71,13 +84,20 @@ def extract_grid(mesh: Any, radial: bool, distributed: bool) -> tuple[Grid, Arra
         mass=pooled(pool, mass)[by_number],
         facet_count=facet_map.size_global,
         facet_ids=ids,
-        facet_centres=pooled(pool, corners.mean(axis=1))[by_id],
+        facet_centres=pooled(pool, facet_centres)[by_id],
         facet_areas=pooled(pool, areas)[by_id],
         facet_normals=pooled(pool, normals)[by_id],
-        exterior=pooled(pool, neighbours.array[used] == 1)[by_id],
+        exterior=pooled(pool, (neighbours.array[used] == 1) & (girths[used] > 0))[by_id],
         bounds=bounds,
+        girths=pooled(pool, girths[used])[by_id] if weighted else None,
     )
     return grid, np.searchsorted(sorted_numbers, numbers), facet_index
+
+
+def _radii(points: Array, bounds: Array) -> Array:
+    """x, and exactly 0 where a mesher has left a point within rounding of the axis."""
+    flat = points.shape[1] > 1
+    return np.where(flat & (points[:, 0] <= _ROUNDING * bounds[1, 0]), 0.0, points[:, 0])
 
 
 def _check_supported(mesh: Any) -> None:
@@ -115,11 +135,11 @@ def _cell_numbers(mesh: Any, centres: Array, bounds: Array) -> tuple[Array, tupl
     return np.searchsorted(np.sort(pooled(mesh.comm, original)), original), None  # a submesh or a refined mesh
 
 
-def _facet_shapes(corners: Array, radial: bool) -> tuple[Array, Array]:
+def _facet_shapes(corners: Array) -> tuple[Array, Array]:
     """Areas and unit normals from (facets, vertices, dimension)."""
     count = corners.shape[1]
     if count == 1:
-        return 2 * np.pi * corners[:, 0, 0] if radial else np.ones(len(corners)), np.ones_like(corners[:, 0])
+        return np.ones(len(corners)), np.ones_like(corners[:, 0])
     if count == 2:
         normals = (corners[:, 1] - corners[:, 0])[:, ::-1] * [1, -1]
     else:  # two sides of a triangle, or the diagonals of a quadrilateral in tensor order

@@ -11,6 +11,7 @@ from dolfinx import fem
 
 from ..arrays import Array
 from ..runtime import compiler_cache
+from .symmetry import Symmetry, girth, reciprocal
 
 
 def compiled(build: Any) -> Any:
@@ -47,20 +48,44 @@ def outflow_per_unknown(space: Any) -> Array:
     return _per_cell(_divergence(ufl.TestFunction(space), space.mesh) * ufl.dx, space)
 
 
-def element_matrices(mesh: Any, radial: bool) -> tuple[Array, Array]:
-    """Flux mass matrices (owned cells, m, m) for unit outflows, and cell volumes.
-
-    On a radial mesh the unknown is the flow Q through a whole circle, and the flux is Q / (2 pi r).
-    """
-    fluxes, constants = broken_flux_space(mesh), fem.functionspace(mesh, ("DG", 0))
-    sigma, v = ufl.TrialFunction(fluxes), ufl.TestFunction(fluxes)
-    girth = 2 * np.pi * ufl.SpatialCoordinate(mesh)[0] if radial else 1.0
-    dx = ufl.dx(metadata={"quadrature_degree": 9 if radial else 3})
-    matrix = fem.assemble_matrix(_form(ufl.inner(sigma, v) / girth * dx))
-    outflow = outflow_per_unknown(fluxes)
-    dofs = fluxes.dofmap.list[: len(outflow)]
+def _per_cell_pair(form: Any, space: Any) -> Array:
+    """(owned cells, m, m) the blocks of a bilinear form on a space with no continuity between cells."""
+    matrix = fem.assemble_matrix(_form(form))
+    dofs = space.dofmap.list[: space.mesh.topology.index_map(space.mesh.topology.dim).size_local]
     # A row holds its own cell's unknowns and no others, in increasing order.
     rank = np.argsort(np.argsort(dofs, axis=1), axis=1)
-    mass = matrix.data[matrix.indptr[dofs][:, :, None] + rank[:, None, :]]
-    mass /= outflow[:, :, None] * outflow[:, None, :]
-    return mass, _per_cell(girth * ufl.TestFunction(constants) * dx, constants)[:, 0]
+    return matrix.data[matrix.indptr[dofs][:, :, None] + rank[:, None, :]]
+
+
+def weight(mesh: Any, symmetry: Symmetry) -> Any:
+    """The girth of the symmetry, in UFL."""
+    return girth(ufl.SpatialCoordinate(mesh)[0], symmetry)
+
+
+def _measure(symmetry: Symmetry) -> Any:
+    return ufl.dx(metadata={"quadrature_degree": 9 if symmetry else 3})
+
+
+def cell_volumes(mesh: Any, symmetry: Symmetry) -> Array:
+    constants = fem.functionspace(mesh, ("DG", 0))
+    return _per_cell(weight(mesh, symmetry) * ufl.TestFunction(constants) * _measure(symmetry), constants)[:, 0]
+
+
+def flux_masses(mesh: Any, symmetry: Symmetry, girths: Array | None, axis: int | None = None) -> Array:
+    """RT0 mass matrices (owned cells, m, m) for unit outflows: of the whole flux, or of its component along `axis`.
+
+    With `girths` (owned cells, m), those of each cell's facets, the flux itself is in RT0, as it must be where the
+    mesh reaches the axis. The rows of facets on the axis are then zero. Without, the flux times the girth is in RT0,
+    which is exact for steady flow to a well.
+    """
+    fluxes = broken_flux_space(mesh)
+    sigma, v = ufl.TrialFunction(fluxes), ufl.TestFunction(fluxes)
+    product = ufl.inner(sigma, v) if axis is None or mesh.topology.dim == 1 else sigma[axis] * v[axis]
+    density = weight(mesh, symmetry) if girths is not None else 1 / weight(mesh, symmetry)
+    mass = _per_cell_pair(product * density * _measure(symmetry), fluxes)
+    per_outflow = 1 / outflow_per_unknown(fluxes)
+    if girths is not None:
+        per_outflow *= reciprocal(girths)
+    mass *= per_outflow[:, :, None]
+    mass *= per_outflow[:, None, :]
+    return mass

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..parallel import total
+from .symmetry import reciprocal
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +40,16 @@ class Grid:
     facet_normals: Array
     """(facets, dimension) unit normals of either sign."""
     exterior: Array
-    """(facets,) whether a facet is on the boundary of the whole mesh."""
+    """(facets,) whether a facet is on the boundary of the whole mesh. The axis of a symmetry is no boundary."""
     bounds: Array
     """(2, dimension) corners of the bounding box of the whole mesh."""
+    girths: Array | None = None
+    """(facets,) the symmetry's weight, on axisymmetric meshes and on radial ones that reach the centre."""
+
+    @property
+    def on_axis(self) -> Array:
+        """(facets,) whether a facet lies on x = 0 of a symmetry. It has one cell, no area and no outflow."""
+        return self.facet_areas == 0
 
     @property
     def dimension(self) -> int:
@@ -50,7 +58,11 @@ class Grid:
     def mean_flux_weights(self, cells: Array | slice = slice(None)) -> Array:
         """(cells, m, dimension): a cell's mean flux is the sum of its outflows times these."""
         offsets = self.facet_centres[self.facets[cells]] - self.centres[cells, None]
-        return offsets / self.volumes[cells, None, None]
+        if self.girths is None:
+            return offsets / self.volumes[cells, None, None]
+        facets = self.facets[cells]
+        per_girth = reciprocal(self.girths[facets])
+        return offsets * (per_girth / _sections(offsets)[:, None])[:, :, None]
 
     def extremes(self, values: Array) -> tuple[float, float]:
         low = total(self.comm, values.min(initial=np.inf), MPI.MIN)
@@ -64,3 +76,12 @@ class Grid:
         for numbers, part in self.comm.allgather((self.numbers, values)):
             whole[numbers] = part
         return whole
+
+
+def _sections(offsets: Array) -> Array:
+    """The lengths or plane areas of 1D or 2D cells, from their facets' centres (cells, m, dimension)."""
+    if offsets.shape[2] == 1:
+        return np.ptp(offsets[:, :, 0], axis=1)
+    if offsets.shape[1] == 3:  # the middles of a triangle's sides span a quarter of it
+        return 2 * np.abs(np.linalg.det(offsets[:, 1:] - offsets[:, :1]))
+    return np.abs(np.linalg.det(offsets[:, [3, 2]] - offsets[:, [0, 1]]))  # between opposite sides

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mpi4py import MPI
@@ -13,8 +13,9 @@ from dolfinx import graph, io
 from dolfinx import mesh as dmesh
 
 from ..arrays import Array
-from ..errors import InputError, positive, whole
+from ..errors import InputError, finite, positive, suggest, whole
 from ..limits import check_limit
+from .symmetry import Symmetry
 
 type Name = str | int
 
@@ -26,31 +27,60 @@ class NamedMesh:
     mesh: Any
     sides: dict[Name, Array] = field(default_factory=dict)
     regions: dict[Name, Array] = field(default_factory=dict)
-    radial: bool = False
+    symmetry: Symmetry = None
+
+    @property
+    def radial(self) -> bool:
+        """Whether the cells are rings or shells."""
+        return self.symmetry is not None and self.mesh.topology.dim == 1
+
+
+def turned(named: NamedMesh) -> NamedMesh:
+    """The body that a 2D mesh sweeps out about x = 0."""
+    if named.mesh.topology.dim != 2:
+        raise InputError("axisymmetric needs a 2D mesh, whose x is the radius. For rings or shells, use a radial mesh.")
+    radii = named.mesh.geometry.x[:, 0]
+    least = named.mesh.comm.allreduce(radii.min(initial=np.inf), MPI.MIN)
+    if least < -1e-13 * named.mesh.comm.allreduce(radii.max(initial=0.0), MPI.MAX):
+        raise InputError(f"axisymmetric turns the mesh about x = 0, but it reaches x = {least:g}. Keep only x >= 0.")
+    return replace(named, symmetry="cylinder")
 
 
 def box_mesh(cells: Sequence[int], size: Sequence[float], comm: MPI.Comm = MPI.COMM_SELF) -> NamedMesh:
-    """Quadrilaterals or hexahedra in a box from the origin."""
-    if len(cells) not in (2, 3) or len(size) != len(cells):
-        raise InputError("cells and size must both have two numbers, or both have three.")
+    """Intervals, quadrilaterals or hexahedra in a box from the origin."""
+    if len(cells) not in (1, 2, 3) or len(size) != len(cells):
+        raise InputError("cells and size must both have one number for each axis: one, two or three.")
     counts = [whole("cells", count) for count in cells]
     check_limit("cells", math.prod(counts))
     corners = [np.zeros(len(size)), np.array([positive("size", length) for length in size])]
     options = {"ghost_mode": dmesh.GhostMode.none}
+    if len(cells) == 1:
+        return NamedMesh(dmesh.create_interval(comm, counts[0], [0.0, corners[1][0]], **options))
     if len(cells) == 2:
         return NamedMesh(dmesh.create_rectangle(comm, corners, counts, dmesh.CellType.quadrilateral, **options))
     return NamedMesh(dmesh.create_box(comm, corners, counts, dmesh.CellType.hexahedron, **options))
 
 
-def radial_mesh(*, inner: float, outer: float, cells: int) -> NamedMesh:
-    """Rings of unit thickness in geometric progression. x is the radius; the sides are inner and outer."""
-    if positive("inner", inner) >= positive("outer", outer):
+def radial_mesh(*, inner: float, outer: float, cells: int, shape: str = "cylinder") -> NamedMesh:
+    """Rings of unit thickness, or shells if `shape` is "sphere". x is the radius; the sides are inner and outer.
+
+    The radii are in geometric progression. With `inner=0` they are evenly spaced, and there is no inner side.
+    """
+    if shape not in ("cylinder", "sphere"):
+        raise InputError(f"shape cannot be {shape!r}. {suggest(shape, ['cylinder', 'sphere'])}")
+    if finite("inner", inner) < 0:
+        raise InputError(f"inner must be positive or 0, not {inner:g}.")
+    if inner >= positive("outer", outer):
         raise InputError(f"inner ({inner:g}) must be smaller than outer ({outer:g}).")
     check_limit("cells", whole("cells", cells))
-    radii = np.geomspace(inner, outer, cells + 1)[:, None]
-    rings = np.column_stack([np.arange(cells), np.arange(1, cells + 1)])
+    spacing = np.geomspace if inner > 0 else np.linspace
+    return rings(spacing(inner, outer, cells + 1), "sphere" if shape == "sphere" else "cylinder")
+
+
+def rings(radii: Array, symmetry: Symmetry) -> NamedMesh:
+    ends = np.column_stack([np.arange(len(radii) - 1), np.arange(1, len(radii))])
     element = basix.ufl.element("Lagrange", "interval", 1, shape=(1,))
-    return NamedMesh(dmesh.create_mesh(MPI.COMM_SELF, rings, element, radii), radial=True)
+    return NamedMesh(dmesh.create_mesh(MPI.COMM_SELF, ends, element, radii[:, None]), symmetry=symmetry)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +126,7 @@ def named_mesh(
     cell_tags: Any,
     side_names: Mapping[str, int] | None,
     region_names: Mapping[str, int] | None,
+    axisymmetric: bool = False,
 ) -> NamedMesh:
     """Accept a NamedMesh, a DOLFINx mesh with its tags, or the MeshData of DOLFINx's Gmsh reader."""
     if hasattr(mesh, "physical_groups"):
@@ -109,7 +140,8 @@ def named_mesh(
     top = named.mesh.topology.dim
     sides = _groups("facet_tags", facet_tags, top - 1, side_names, named.mesh.comm)
     regions = _groups("cell_tags", cell_tags, top, region_names, named.mesh.comm)
-    return NamedMesh(named.mesh, named.sides | sides, named.regions | regions, named.radial)
+    named = replace(named, sides=named.sides | sides, regions=named.regions | regions)
+    return turned(named) if axisymmetric else named
 
 
 def _groups(what: str, tags: Any, dimension: int, names: Mapping[str, int] | None, comm: MPI.Comm) -> dict[Name, Array]:

@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from ...errors import InputError, located, whole
 from ...fem.domain import LARGEST_COPIED
-from ...fem.meshes import NamedMesh, box_mesh, radial_mesh
+from ...fem.meshes import NamedMesh, box_mesh, radial_mesh, turned
 from ...model.coefficients import find_group
 from ..meshes import read_mesh
 from .schema import Section, Sections, validate
@@ -19,6 +19,7 @@ class Radial(Section):
     inner: float
     outer: float
     cells: int
+    shape: str = "cylinder"
 
 
 class Mesh(Section):
@@ -29,6 +30,7 @@ class Mesh(Section):
     radial: dict[str, Any] | None = None
     sides: dict[str, int] | None = None
     regions: dict[str, int] | None = None
+    axisymmetric: bool = False
 
 
 class Parallel(Section):
@@ -55,14 +57,19 @@ def mesh_of(sections: Sections, folder: Path, comm: MPI.Comm, places: Sequence[S
         raise InputError(f"parallel.ranks_per_mesh ({ranks}) must divide the number of ranks ({comm.size}).")
     group = comm.Split(comm.rank // ranks) if ranks > 1 else MPI.COMM_SELF
     with located("mesh"):
-        if section.cells is not None:
-            return box_mesh(section.cells, section.size or [1.0] * len(section.cells), group)
-        if section.file is None:
-            return radial_mesh(**validate(Radial, section.radial, "mesh.radial").given())
-        mesh = read_mesh(folder / section.file, facets=section.facets and folder / section.facets, comm=group)
-        mesh.sides.update({name: find_group(mesh.sides, tag, "side") for name, tag in (section.sides or {}).items()})
-        mesh.regions.update({n: find_group(mesh.regions, tag, "region") for n, tag in (section.regions or {}).items()})
-        return mesh
+        mesh = _built(section, folder, group)
+        return turned(mesh) if section.axisymmetric else mesh
+
+
+def _built(section: Mesh, folder: Path, group: MPI.Comm) -> NamedMesh:
+    if section.cells is not None:
+        return box_mesh(section.cells, section.size or [1.0] * len(section.cells), group)
+    if section.file is None:
+        return radial_mesh(**validate(Radial, section.radial, "mesh.radial").given())
+    mesh = read_mesh(folder / section.file, facets=section.facets and folder / section.facets, comm=group)
+    mesh.sides.update({name: find_group(mesh.sides, tag, "side") for name, tag in (section.sides or {}).items()})
+    mesh.regions.update({n: find_group(mesh.regions, tag, "region") for n, tag in (section.regions or {}).items()})
+    return mesh
 
 
 def _with_data(path: Path) -> list[Path]:

@@ -1,0 +1,31 @@
+"""Meshes that stand for a body of revolution or a ball, with x as the radius."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from ..arrays import Array
+
+type Symmetry = Literal["cylinder", "sphere"] | None
+"""A cylinder is rings of unit thickness in 1D, and a mesh turned about x = 0 in 2D. A sphere is shells."""
+
+
+def girth(radius: Any, symmetry: Symmetry) -> Any:
+    """The weight of every integral: 1, 2 pi r or 4 pi r^2. `radius` is an array or a UFL expression."""
+    if symmetry is None:
+        return 1.0
+    return 2 * np.pi * radius if symmetry == "cylinder" else 4 * np.pi * radius**2
+
+
+def reciprocal(girths: Array) -> Array:
+    """1 / girth, and 0 on the axis, through which nothing flows."""
+    return np.divide(1.0, girths, out=np.zeros_like(girths), where=girths > 0)
+
+
+def close_axis(mass: Array, girths: Array) -> None:
+    """Give each facet on the axis a diagonal entry in `mass` (cells, m, m), so that the matrices can be inverted.
+
+    Its size does not matter: such a facet has one cell and no condition, so its outflow is zero.
+    """
+    cells, facets = np.nonzero(girths == 0)
+    mass[cells, facets, facets] = np.einsum("cii->c", mass[cells])
