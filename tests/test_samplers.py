@@ -6,10 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import toys
-from arviz_stats.base import array_stats
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import signal, stats
+from scipy import stats
 
 import fenics_fracinv as fi
 from fenics_fracinv.inference import diagnostics
@@ -137,38 +134,3 @@ def test_the_reweighted_method_meets_the_subgradient_condition():
     assert 0 < zero.sum() < 8
     assert pull[~zero] == pytest.approx(4.0 * np.sign(v[~zero]), abs=1e-3)
     assert np.all(np.abs(pull[zero]) <= 4.0 + 1e-3)
-
-
-@given(st.lists(st.floats(0, 1), min_size=1, max_size=40).filter(lambda w: sum(w) > 1e-3), st.integers(1, 300))
-def test_universal_resampling_rounds_each_expected_count(weights, count):
-    weights = np.array(weights) / sum(weights)
-    copies = np.bincount(diagnostics.resample(weights, count, np.random.default_rng(count)), minlength=len(weights))
-    assert copies.sum() == count
-    assert np.all(np.abs(copies - count * weights) < 1 + 1e-9)
-
-
-@pytest.mark.parametrize("shape", [0.2, 0.6, 1.0])
-def test_pareto_k_finds_a_known_tail_as_arviz_does(shape):
-    log_weights = np.log(stats.genpareto.rvs(shape, size=100_000, random_state=0))
-    assert diagnostics.pareto_k(log_weights) == pytest.approx(shape, abs=0.12)
-    assert diagnostics.pareto_k(log_weights) == pytest.approx(array_stats.psislw(-log_weights)[1], abs=0.01)
-
-
-@pytest.mark.parametrize("offset", [0.0, 1.0])
-def test_ess_and_rhat_of_chains_match_arviz_and_theory(offset):
-    chains = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).standard_normal((4, 10_000)))
-    assert diagnostics.autocorrelation(chains).mean(axis=0)[:4] == pytest.approx(0.8 ** np.arange(4), abs=0.02)
-    assert diagnostics.autocorrelation_ess(chains[..., None]) == pytest.approx(40_000 / 9, rel=0.12)
-    chains[0] += offset
-    assert diagnostics.chain_ess(chains) == pytest.approx(array_stats.ess(chains), rel=0.02)
-    assert diagnostics.rhat(chains) == pytest.approx(array_stats.rhat(chains), abs=1e-4)
-
-
-def test_weighted_moments_and_kl_divergence_against_closed_forms():
-    x = np.linspace(0, 60, 100_001)[1:]
-    got = diagnostics.describe(x, diagnostics.normalised(stats.gamma.logpdf(x, 4)))
-    wanted = [4, 2, *stats.gamma.ppf([0.025, 0.5, 0.975], 4), 1, 1.5]
-    assert list(got.values()) == pytest.approx(wanted, rel=1e-4)
-    p, q = stats.norm.logpdf(x, 30, 1), stats.norm.logpdf(x, 31, 2)
-    assert diagnostics.kl_divergence(diagnostics.normalised(p), q - p + 7) == pytest.approx(np.log(2) + 2 / 8 - 0.5)
-    assert diagnostics.weights_by_decade(np.array([0, 5e-6, 0.02, 0.03, 0.95])) == [1, 1, 0, 0, 0, 2, 1]

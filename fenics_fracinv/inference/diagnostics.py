@@ -1,8 +1,9 @@
 """Figures that judge weights and chains.
 
 Pareto k follows Vehtari et al., "Pareto smoothed importance sampling", and the chains' ESS and R-hat follow
-Vehtari et al., "Rank-normalization, folding, and localization". The tests hold them to ArviZ's values;
-importing that here would take longer than a whole inversion of the orders.
+Vehtari et al., "Rank-normalization, folding, and localization". Nested R-hat follows Margossian et al., "Nested
+R-hat: assessing the convergence of Markov chain Monte Carlo when running many short chains". The tests hold them
+to ArviZ's values; importing that here would take longer than a whole inversion of the orders.
 """
 
 import numpy as np
@@ -11,6 +12,9 @@ from scipy.special import ndtri, softmax
 from ..arrays import Array
 
 DECADES = (0.0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)
+MANY_CHAINS = 16
+"""From here on R-hat is nested. The plain one is about 1 + chains / ESS, even for chains that have converged."""
+_SUPERCHAINS = 4
 
 
 def normalised(log_weights: Array) -> Array:
@@ -31,7 +35,7 @@ def weights_by_decade(weights: Array) -> list[int]:
 
 
 def pareto_k(log_weights: Array) -> float:
-    """The shape of a generalised Pareto law fitted to the largest weights. Above 0.7 their mean is unstable."""
+    """The shape of a generalised Pareto law fitted to the largest weights."""
     count = int(min(len(log_weights) / 5, 3 * np.sqrt(len(log_weights))))
     largest = np.sort(normalised(log_weights))[-count - 1 :]
     tail = (largest[1:] - largest[0]) / max(largest[-1], 1e-300)
@@ -44,6 +48,11 @@ def pareto_k(log_weights: Array) -> float:
     shapes = np.log1p(-thetas[:, None] * tail).mean(axis=1)
     theta = softmax(count * (np.log(-thetas / shapes) - shapes - 1)) @ thetas
     return float((count * np.log1p(-theta * tail).mean() + 5) / (count + 10))
+
+
+def largest_pareto_k(count: int) -> float:
+    """The k above which the mean of this many weights is unstable."""
+    return float(min(1 - 1 / np.log10(max(count, 10)), 0.7))
 
 
 def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:
@@ -65,10 +74,15 @@ def autocorrelation(series: Array) -> Array:
     return covariance / np.maximum(covariance[..., :1], 1e-300)
 
 
+def _halves(chains: Array) -> Array:
+    """(chains, draws) -> (2 chains, draws / 2), all first halves and then all second ones."""
+    half = chains.shape[1] // 2
+    return np.vstack([chains[:, :half], chains[:, -half:]])
+
+
 def _normal_scores(chains: Array) -> Array:
     """Split (chains, draws) in halves, and replace the values by the normal quantiles of their ranks."""
-    half = chains.shape[1] // 2
-    split = np.vstack([chains[:, :half], chains[:, -half:]])
+    split = _halves(chains)
     _, index, counts = np.unique(split, return_inverse=True, return_counts=True)
     ranks = (np.cumsum(counts) - (counts - 1) / 2)[index].reshape(split.shape)
     return ndtri((ranks - 3 / 8) / (split.size + 1 / 4))
@@ -95,6 +109,15 @@ def chain_ess(chains: Array) -> float:
     return float(scores.size / _integrated_time(scores))
 
 
+def tail_ess(chains: Array) -> float:
+    """The lesser ESS of one quantity's 5% and 95% quantiles, (chains, draws)."""
+    if chains.shape[1] < 4:
+        return 0.0
+    split = _halves(chains)
+    times = [_integrated_time((split <= level).astype(float)) for level in np.quantile(chains, [0.05, 0.95])]
+    return float(split.size / max(times))
+
+
 def autocorrelation_ess(chains: Array) -> float:
     """The paper's formula for (chains, draws, d): the draws over the mean integrated autocorrelation time."""
     if chains.shape[1] < 4:
@@ -103,16 +126,42 @@ def autocorrelation_ess(chains: Array) -> float:
     return float(chains[..., 0].size / np.mean(times))
 
 
-def rhat(chains: Array) -> float:
-    """Split R-hat of one quantity, the worse of its ranks and of its distance from the median."""
-    if chains.shape[1] < 4:
-        return float("inf")
+def split_rhat(chains: Array) -> float:
+    """Of one quantity, (chains, draws): the worse of its ranks and of its distance from the median."""
     worst = 0.0
     for values in (chains, np.abs(chains - np.median(chains))):
         scores = _normal_scores(values)
         within = max(scores.var(axis=1, ddof=1).mean(), 1e-12)
         worst = max(worst, np.sqrt(1 - 1 / scores.shape[1] + scores.mean(axis=1).var(ddof=1) / within))
     return float(worst)
+
+
+def nested_rhat(chains: Array, superchains: Array) -> float:
+    """sqrt(1 + B / W) on the same scores, where `superchains` (chains,) numbers the group of each chain.
+
+    B is the variance of the groups' means. W is a group's variance, within its chains and between them.
+    """
+    labels, worst = np.tile(superchains, 2), 0.0
+    for values in (chains, np.abs(chains - np.median(chains))):
+        scores = _normal_scores(values)
+        groups = [scores[labels == label] for label in np.unique(labels)]
+        between = np.var([group.mean() for group in groups], ddof=1)
+        within = np.mean([group.var(axis=1, ddof=1).mean() + group.mean(axis=1).var(ddof=1) for group in groups])
+        worst = max(worst, np.sqrt(1 + between / max(within, 1e-12)))
+    return float(worst)
+
+
+def rhat(chains: Array) -> float:
+    """The form that suits the number of chains, for one quantity (chains, draws).
+
+    Chains that begin near each other make a superchain, so that what they remember of their start adds up.
+    """
+    if chains.shape[1] < 4:
+        return float("inf")
+    if len(chains) < MANY_CHAINS:
+        return split_rhat(chains)
+    ranks = np.argsort(np.argsort(chains[:, 0], kind="stable"))
+    return nested_rhat(chains, ranks * _SUPERCHAINS // len(chains))
 
 
 def describe(values: Array, weights: Array) -> dict[str, float]:

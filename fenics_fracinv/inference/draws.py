@@ -1,5 +1,6 @@
 """What every sampler returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,8 +11,7 @@ from ..arrays import Array
 from . import diagnostics
 
 LEAST_ESS = 400
-LARGEST_K = 0.7
-LARGEST_RHAT = 1.05
+LARGEST_RHAT = 1.01
 _HEAVY = 10.0  # times the mean weight. Pareto k is blind to scale: below this no draw can dominate.
 
 
@@ -42,13 +42,21 @@ class Draws:
     def by_chain(self) -> Array:
         return self.points.reshape(max(self.chains, 1), -1, self.points.shape[1])
 
+    def _by_unknown(self, figure: Callable[[Array], float]) -> list[float]:
+        return [figure(chains) for chains in np.moveaxis(self.by_chain, 2, 0)]
+
+    @property
+    def _efficiency(self) -> float:
+        return 1.0 if self.log_weights is None else diagnostics.weight_ess(self.log_weights) / len(self.points)
+
     @cached_property
     def ess(self) -> float:
-        """For chains, that of the worst unknown; for weighted chains, both losses multiplied."""
-        share = 1.0 if self.log_weights is None else diagnostics.weight_ess(self.log_weights) / len(self.points)
-        if not self.chains:
-            return share * len(self.points)
-        return share * min(map(diagnostics.chain_ess, np.moveaxis(self.by_chain, 2, 0)))
+        """For chains, the bulk ESS of the worst unknown; for weighted chains, both losses multiplied."""
+        return self._efficiency * (min(self._by_unknown(diagnostics.chain_ess)) if self.chains else len(self.points))
+
+    @cached_property
+    def tail_ess(self) -> float | None:
+        return self._efficiency * min(self._by_unknown(diagnostics.tail_ess)) if self.chains else None
 
     @cached_property
     def pareto_k(self) -> float | None:
@@ -56,14 +64,23 @@ class Draws:
 
     @cached_property
     def rhat(self) -> float | None:
-        return max(map(diagnostics.rhat, np.moveaxis(self.by_chain, 2, 0))) if self.chains else None
+        return max(self._by_unknown(diagnostics.rhat)) if self.chains else None
+
+    @property
+    def largest_k(self) -> float:
+        return diagnostics.largest_pareto_k(len(self.points))
 
     @property
     def heavy_tailed(self) -> bool:
-        if self.log_weights is None or self.pareto_k is None or self.pareto_k <= LARGEST_K:
+        if self.log_weights is None or self.pareto_k is None or self.pareto_k <= self.largest_k:
             return False
         return bool(diagnostics.normalised(self.log_weights).max() * len(self.points) > _HEAVY)
 
     @property
     def unmixed(self) -> bool:
         return self.rhat is not None and self.rhat > LARGEST_RHAT
+
+    @property
+    def thin_tailed(self) -> bool:
+        """Whether chains have visited their tails too seldom to give an interval."""
+        return self.tail_ess is not None and self.tail_ess < LEAST_ESS

@@ -143,7 +143,7 @@ def smc(
         if restart:  # a chain may be stuck where the emulator is wrong
             guide.retire()
         adapt_and_forget()
-    while (draws.ess < least_ess or draws.unmixed) and evaluator.left > 0:
+    while (draws.ess < least_ess or draws.thin_tailed or draws.unmixed) and evaluator.left > 0:
         growth = np.clip(least_ess / max(draws.ess, 1) - 0.95, 0.15, 1)
         chains.advance(int(chains.points.shape[1] * growth) + 1, rng, tune=False)
         draws = chains.draws()

@@ -36,6 +36,8 @@ class Target:
     evaluator: Evaluator
     exponents: Array | None = None
     """(any, d) a hint for the emulator: predictions are nearly linear in exp(exponents p)."""
+    guide: ForwardModel | None = None
+    """A quicker model, too poor to stand for `model`. It may steer moves, which `model` accepts or refuses."""
 
     @property
     def effort(self) -> Effort:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..arrays import Array
-from .draws import LARGEST_K, LARGEST_RHAT, LEAST_ESS, Draws
+from .draws import LARGEST_RHAT, LEAST_ESS, Draws
 from .mixture import Mixture
 
 LARGEST_MODEL_ERROR = 0.1
@@ -54,10 +54,17 @@ def objections(
             f"{cause} effective sample size is {draws.ess:.0f} of {len(draws.points)} draws, and at least "
             f"{LEAST_ESS} are needed. {advice}".strip()
         )
+    elif draws.thin_tailed:
+        found.append(
+            f"The intervals are uncertain: the tails' effective sample size is {draws.tail_ess:.0f}, and at least "
+            f"{LEAST_ESS} are needed. {remedy}"
+        )
     if draws.heavy_tailed:
-        found.append(f"A few draws carry too much weight (Pareto k {draws.pareto_k:.2f}, above {LARGEST_K}). {remedy}")
+        found.append(
+            f"A few draws carry too much weight (Pareto k {draws.pareto_k:.2f}, above {draws.largest_k:.2f}). {remedy}"
+        )
     if draws.unmixed:
-        found.append(f"The chains disagree (R-hat {draws.rhat:.2f}, above {LARGEST_RHAT}). {remedy}")
+        found.append(f"The chains disagree (R-hat {draws.rhat:.3f}, above {LARGEST_RHAT}). {remedy}")
     if draws.method == "lmap":
         if draws.ess < _LEAST_LMAP_EFFICIENCY * len(draws.points):
             found.append(
