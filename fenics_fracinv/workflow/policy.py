@@ -13,6 +13,7 @@ from ..inference.draws import LEAST_ESS, Draws
 from ..inference.evaluator import ForwardModel
 from ..inference.evidence import from_weights
 from ..inference.landscape import Landscape, survey
+from ..inference.optimise import maximise
 from ..inference.regularised import Estimate
 from ..inference.sampling import sample
 from ..inference.target import Target
@@ -20,6 +21,7 @@ from ..inference.verdict import LARGEST_MODEL_ERROR
 from ..reduction.options import GMsFEM
 from ..reduction.partition import default_lattice
 from .coarsening import coarse_system
+from .run import Run
 from .task import Task
 
 _FEWEST_CELLS = 4_000  # below this a fine sample costs hardly more than a coarse one
@@ -29,7 +31,7 @@ _MOST_REWEIGHTED = 8_000  # draws of a chain
 
 
 @dataclass(eq=False)
-class Run:
+class _Run:
     """Draws, the model that they stand for, and the fine predictions at some of them."""
 
     target: Target
@@ -102,11 +104,11 @@ def _run(
     draws: Draws,
     estimate: Estimate | None,
     rng: np.random.Generator,
-) -> Run:
+) -> _Run:
     count = int(np.clip(2e7 // len(fine.data), 40, 2000 if fine.model.cheap else 256))
     with fine.evaluator.progress.stage("predicting on the fine grid", count):
         checked = draws.points[resample(draws.weights, count, rng)]
-        run = Run(target, reason, draws, estimate, checked, fine.predict(checked))
+        run = _Run(target, reason, draws, estimate, checked, fine.predict(checked))
         if target is not fine:
             errors = fine.log_likelihood_of(checked, run.predictions) - target.log_likelihood(checked)
             run.error, run.divergence = _deviation(errors), kl_divergence(np.full(count, 1 / count), errors)
@@ -146,7 +148,7 @@ def sample_and_check(
     request: GMsFEM | str,
     draw: Callable[[Target], tuple[Draws, Estimate | None]],
     rng: np.random.Generator,
-) -> Run:
+) -> _Run:
     """Sample, and measure the error that a coarse model leaves. Then reweight, or go to the fine grid."""
     run = _run(target, fine, reason, *draw(target), rng)
     if run.error is None or run.error <= LARGEST_MODEL_ERROR or fine.evaluator.left <= 0:
@@ -190,4 +192,8 @@ def sample_posterior(task: Task, rng: np.random.Generator) -> tuple[Landscape, R
     lattice = default_lattice(grid, 16 if grid.dimension == 2 else None)
     target, reason = choose_model(fine, landscape, task.reduction, coarse, grid.cell_count, lattice, rng)
     run = sample_and_check(target, fine, reason, task.reduction, draw, rng)
-    return landscape, replace(run, failed=failed[0])
+    centres = landscape.modes.centres
+    top = centres[[fine.smooth(centres).argmax()]]
+    best = maximise(fine.smooth, fine.quadratic, top, iterations=5, tolerance=1e-3)[0]
+    extras = {"best": best[0], "fit": fine.predict(best)[0], "stand_in": fine, "system": task.discrete.fine}
+    return landscape, Run(**vars(run) | extras | {"failed": failed[0]}, spare_solves=256)
