@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +26,23 @@ _ROWS = {
     "predictions": ("observation",),
     "fields": ("cell",),
     "prior_fields": ("cell",),
+    "prior_field_deviations": ("cell",),
+    "field_draws": ("draw", "cell"),
+    "cells": ("cell",),
+    "bounds": ("end",),
+    "wells": ("well",),
+    "log_likelihood": ("chain", "draw", "observation"),
+    "posterior_predictive": ("chain", "draw", "observation"),
     "history": ("iteration",),
 }
+_OF_SOME_ROWS = ("log_likelihood", "posterior_predictive")  # their array `observation` says which
+
+
+def _dimensions(title: str, name: str, key: str, count: int, fields: Collection[str]) -> tuple[str, ...]:
+    rows = _ROWS[title]
+    if title == "cells":
+        return (*rows, "corner", "axis")[:count]
+    return rows + (f"{key}_mode" if name in fields else f"{key}_entry",) * (count - len(rows))
 
 
 def netcdf_bytes(summary: dict[str, Any], groups: Groups) -> bytes:
@@ -38,9 +54,13 @@ def netcdf_bytes(summary: dict[str, Any], groups: Groups) -> bytes:
             group, rows = file.create_group(title), _ROWS[title]
             group.attrs["inference_library"] = "fenics_fracinv"
             for number, (name, values) in enumerate(arrays.items()):
+                if title in _OF_SOME_ROWS and name == "observation":
+                    group.dimensions[name] = len(values)
+                    group.create_variable(name, (name,), data=values).attrs["long_name"] = name
+                    continue
                 key = name.replace("/", "_").replace("\0", "_")
                 key += f"_{number}" if key in rows or key in group.variables or not key.strip(". ") else ""
-                dimensions = rows + (f"{key}_mode",) * (values.ndim - len(rows))
+                dimensions = _dimensions(title, name, key, values.ndim, summary["fields"])
                 for dimension, size in zip(dimensions, values.shape, strict=True):
                     if dimension not in group.dimensions:
                         group.dimensions[dimension] = size

@@ -11,7 +11,8 @@ from . import distributions, fit, maps, text
 from .canvas import STYLE, embedded
 
 
-def report_html(summary: dict[str, Any], groups: dict[str, dict[str, Array]], outlines: Array | None) -> str:
+def report_html(summary: dict[str, Any], groups: dict[str, dict[str, Array]]) -> str:
+    outlines = groups.get("cells", {}).get("outline")
     posterior, prior = distributions.scalars(groups["posterior"]), distributions.scalars(groups["prior"])
     data, predictions = groups["observed_data"], groups["predictions"]
     curves, group_count = fit.curves(data)

@@ -1,8 +1,8 @@
-"""Results as plain text."""
+"""Results as plain text, and the figures that the terminal and the pages share."""
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 SAMPLERS = {
@@ -12,6 +12,12 @@ SAMPLERS = {
     "lmap": "LMAP",
     "pcn": "pCN",
 }
+"""A sampler that is not listed is shown by its name."""
+
+PARAMETER_HEADER = ("unknown", "mean", "sd", "2.5%", "97.5%")
+_EVIDENCE = ".3f"
+_MOST_ROWS = 40  # of unknowns in the terminal
+_MOST_MODE_COLUMNS = 8
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -19,6 +25,10 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in rows)
     return "\n".join("  ".join(cells).rstrip() for cells in lines)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def to_precision(value: float | None, sd: float | None) -> str:
@@ -35,71 +45,112 @@ def parameter_rows(summary: dict[str, Any]) -> list[list[str]]:
     return [[name, *(to_precision(p[key], p["sd"]) for key in keys)] for name, p in summary["parameters"].items()]
 
 
+def mode_rows(summary: dict[str, Any]) -> list[list[str]]:
+    """A header, and for each mode its number, its share of the draws, and its place."""
+    names = list(summary["parameters"])[:_MOST_MODE_COLUMNS]
+    rows = [["mode", "draws", *names]]
+    for number, mode in enumerate(summary["modes"], 1):
+        rows.append([str(number), f"{mode['share']:.0%}", *(to_precision(mode["at"][name], None) for name in names)])
+    return rows
+
+
+def fit_of(summary: dict[str, Any]) -> str:
+    """Sound or doubtful, or unchecked for a result of release 0.1.0, which had no doubts."""
+    return summary.get("fit", "unchecked")
+
+
+def fit_headline(summary: dict[str, Any]) -> str:
+    return "not checked" if fit_of(summary) == "unchecked" else fit_of(summary)
+
+
+def remarks(summary: dict[str, Any]) -> list[str]:
+    """The warnings that are neither reasons for the verdict nor doubts."""
+    doubts = {doubt["message"] for doubt in summary.get("doubts", [])}
+    return [warning for warning in summary["warnings"][len(summary["verdict_reasons"]) :] if warning not in doubts]
+
+
+def field_account(field: dict[str, Any]) -> str:
+    if field["modes"] is None:
+        account = "every cell is unknown"
+    else:
+        account = f"{counted(field['modes'], 'mode')}, with {field['variance_kept']:.0%} of the prior's variance"
+    if field.get("informed") is not None:
+        account += f"; the data inform {counted(field['informed'], 'direction')}"
+    return account
+
+
 def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     figures, model, evidence = summary["diagnostics"], summary["model"], summary["log_evidence"]
+    tails = "" if figures.get("tail_ess") is None else f", and {figures['tail_ess']:,.0f} in the tails"
     rows = [
-        ("Sampler", SAMPLERS[summary["sampler"]]),
+        ("Sampler", SAMPLERS.get(summary["sampler"], summary["sampler"])),
         ("Model", f"{'fine grid' if model['name'] == 'fine' else model['name']}. {model['reason']}"),
-        ("Effective sample size", f"{summary['ess']:,.0f} of {figures['draws']:,} draws"),
+        ("Effective sample size", f"{summary['ess']:,.0f} of {figures['draws']:,} draws{tails}"),
     ]
-    for label, value in (
-        ("Pareto k", figures["pareto_k"]),
-        ("R-hat", figures["rhat"]),
-        ("Coarse model's error", model["error"]),
-    ):
-        rows += [(label, f"{value:.3f}")] if value is not None else []
-    rows.append(("RMSE of the best fit", f"{summary['rmse']:.4g}"))
+    optional = {"Pareto k": figures["pareto_k"], "R-hat": figures["rhat"], "Coarse model's error": model["error"]}
+    rows += [(label, f"{value:.3f}") for label, value in optional.items() if value is not None]
+    rows.append(("RMSE of the best fit", to_precision(summary["rmse"], None)))
     if evidence and evidence["value"] is not None:
-        rows.append(("Log evidence", f"{evidence['value']:.3f} ± {evidence['standard_error']:.3f}"))
-    for name, field in summary["fields"].items():
-        rows.append(
-            (
-                f"Field {name}",
-                f"{field['modes']} modes, with {field['variance_kept']:.0%} of the prior's variance",
-            )
-        )
-    return rows
+        rows.append(("Log evidence", f"{evidence['value']:{_EVIDENCE}} ± {evidence['standard_error']:{_EVIDENCE}}"))
+    return rows + [(f"Field {name}", field_account(field)) for name, field in summary["fields"].items()]
 
 
 def _paragraph(text: str, first: str = "") -> str:
     return textwrap.fill(text, 100, initial_indent=first, subsequent_indent="  ")
 
 
+def _listed(headline: str, items: Iterable[str]) -> str:
+    return "\n".join([headline, *(_paragraph(item, "- ") for item in items)])
+
+
+def _headlines(summary: dict[str, Any]) -> str:
+    omitted = {"waived": summary.get("waived"), "not checked": [item["code"] for item in summary.get("unchecked", [])]}
+    aside = "; ".join(f"{label}: {', '.join(codes)}" for label, codes in omitted.items() if codes)
+    fit = f"Fit: {fit_headline(summary)}" + (f" ({aside})" if aside else "")
+    doubts = [f"{doubt['code']}: {doubt['message']}" for doubt in summary.get("doubts", [])]
+    return _listed(f"Verdict: {summary['verdict']}", summary["verdict_reasons"]) + "\n" + _listed(fit, doubts)
+
+
 def summary_text(summary: dict[str, Any]) -> str:
-    reasons = summary["verdict_reasons"]
-    parts = ["\n".join([f"Verdict: {summary['verdict']}", *(_paragraph(reason, "- ") for reason in reasons)])]
-    if summary["parameters"]:
-        parts.append(aligned([["unknown", "mean", "sd", "2.5%", "97.5%"], *parameter_rows(summary)]))
+    parts = [_headlines(summary)]
+    if rows := parameter_rows(summary):
+        rest = f"\n... and {len(rows) - _MOST_ROWS:,} more, in summary.json" if len(rows) > _MOST_ROWS else ""
+        parts.append(aligned([PARAMETER_HEADER, *rows[:_MOST_ROWS]]) + rest)
     if len(summary["modes"]) > 1:
-        rows = [
-            [str(i), f"{m['share']:.0%}", *(f"{v:.4g}" for v in m["at"].values())]
-            for i, m in enumerate(summary["modes"], 1)
-        ]
-        parts.append(aligned([["mode", "draws", *summary["parameters"]], *rows]))
+        parts.append(aligned(mode_rows(summary)))
     parts.append("\n".join(_paragraph(f"{label}: {value}") for label, value in facts(summary)))
-    if remarks := summary["warnings"][len(reasons) :]:
-        parts.append("\n".join(["About the model:", *(_paragraph(remark, "- ") for remark in remarks)]))
+    if found := remarks(summary):
+        parts.append(_listed("About the model:", found))
     return "\n\n".join(parts)
 
 
-def comparison_text(rows: list[dict[str, Any]]) -> str:
-    header = ["run", "log evidence", "error", "difference", "probability", "RMSE", "verdict"]
-    formats = {
-        "name": "",
-        "log_evidence": ".2f",
-        "standard_error": ".3f",
-        "difference": ".2f",
-        "probability": ".3f",
-    }
-    formats |= {"rmse": ".4g", "verdict": ""}
-    table = aligned([header, *([format(row[key], spec) for key, spec in formats.items()] for row in rows)])
+def _reading(rows: list[dict[str, Any]]) -> str:
     best, second = rows[:2]
-    gap, error = -second["difference"], math.hypot(best["standard_error"], second["standard_error"])
-    if doubtful := [row["name"] for row in rows if row["verdict"] != "reliable"]:
-        reading = f"The sampling of {', '.join(doubtful)} is unreliable, and so is its evidence. Mend that first."
-    elif gap < max(1.0, 3 * error):
-        reading = f"The data do not tell {best['name']} from {second['name']}."
-    else:
-        strength = "strongly" if gap > 5 else "moderately" if gap > 2.5 else "weakly"
-        reading = f"The data {strength} favour {best['name']}, among these models and under these priors."
-    return f"{table}\n\n{reading}"
+    gap = -second["difference"]
+    error = math.hypot(best["standard_error"], second["standard_error"])
+    if unreliable := [row["name"] for row in rows if row["verdict"] != "reliable"]:
+        return f"The sampling of {', '.join(unreliable)} is unreliable, and so is its evidence. Mend that first."
+    if gap < max(1.0, 3 * error):
+        return f"The data do not tell {best['name']} from {second['name']}."
+    strength = "strongly" if gap > 5 else "moderately" if gap > 2.5 else "weakly"
+    return f"The data {strength} favour {best['name']}, among these models and under these priors."
+
+
+def comparison_text(rows: list[dict[str, Any]]) -> str:
+    columns = {
+        "run": ("name", ""),
+        "log evidence": ("log_evidence", _EVIDENCE),
+        "error": ("standard_error", _EVIDENCE),
+        "difference": ("difference", _EVIDENCE),
+        "probability": ("probability", ".3f"),
+        "RMSE": ("rmse", "#.4g"),
+        "verdict": ("verdict", ""),
+    }
+    cells = [[*(format(row[key], spec) for key, spec in columns.values()), fit_headline(row)] for row in rows]
+    lines = [aligned([[*columns, "fit"], *cells]), "", _reading(rows)]
+    for row in rows:
+        if row["doubts"]:
+            lines.append(f"The fit of {row['name']} is doubtful: {', '.join(d['code'] for d in row['doubts'])}.")
+    if rows[0]["doubts"]:
+        lines.append("So even the best of these models may be wrong. Its report says why.")
+    return "\n".join(lines)

@@ -14,7 +14,7 @@ def compare(runs: Mapping[str, Posterior]) -> list[dict[str, Any]]:
     """A row for each named run on the same data, the best first.
 
     Its keys are name, log_evidence, standard_error, difference (from the best), probability (with equal
-    prior odds), rmse and verdict.
+    prior odds), rmse, verdict, fit and doubts.
     """
     if len(runs) < 2:
         raise InputError("there must be at least two different runs to compare.")
@@ -29,5 +29,5 @@ def compare(runs: Mapping[str, Posterior]) -> list[dict[str, Any]]:
     values = np.array([row["log_evidence"] for row in rows])
     for row, value, probability, run in zip(rows, values, normalised(values), runs.values(), strict=True):
         row |= {"difference": float(value - values.max()), "probability": float(probability)}
-        row |= {"rmse": run.info["rmse"], "verdict": run.verdict}
+        row |= {"rmse": run.info["rmse"], "verdict": run.verdict, "fit": run.fit, "doubts": run.doubts}
     return sorted(rows, key=lambda row: -row["log_evidence"])

@@ -16,10 +16,7 @@ from ..io.files import csv_bytes, publish
 from ..io.netcdf import Groups, netcdf_bytes, read_netcdf
 from ..io.text import PathLike
 from ..parallel import on_root, together
-from ..report.text import summary_text
-
-FORMAT = 1
-_MOST_OUTLINES = 200_000
+from ..report.text import fit_of, summary_text
 
 
 class Posterior:
@@ -46,9 +43,11 @@ class Posterior:
         self._summary, self._groups, self._domain, self._comm = _plain(summary), groups, domain, comm
         self.verdict: str = summary["verdict"]
         self.warnings: list[str] = summary["warnings"]
+        self.fit: str = fit_of(summary)
+        self.doubts: list[dict[str, str]] = summary.get("doubts", [])
         self.parameters: dict[str, dict[str, float]] = summary["parameters"]
-        self.samples = {name: part.reshape(-1, *part.shape[2:]) for name, part in groups["posterior"].items()}
-        self.draws = groups["weighted_draws"]
+        self.samples = {name: part.reshape(-1, *part.shape[2:]) for name, part in groups.get("posterior", {}).items()}
+        self.draws = groups.get("weighted_draws", {})
         self.weights: Array = groups["weights"]["weight"]
         self.raw_weights: Array = groups["weights"]["raw_weight"]
         self.predictions = groups["predictions"]
@@ -77,27 +76,17 @@ class Posterior:
     def save(self, folder: PathLike, *, force: bool = False) -> None:
         """Write the summary, the tables, posterior.nc, the report and, with a field, fields.xdmf."""
         domain = self._domain if self.fields else None
-        outlines = None
-        if (
-            domain
-            and domain.grid.dimension == 2
-            and not domain.grid.tensor_shape
-            and domain.grid.cell_count <= _MOST_OUTLINES
-        ):
-            outlines = domain.outlines()
 
         def write(staging: Path) -> None:
-            on_root(self._comm, lambda: self._write_tables(staging, outlines))
+            on_root(self._comm, lambda: self._write_tables(staging))
             if domain:
-                named = {
-                    name: part[domain.grid.numbers] for name, part in self.fields.items() if name.startswith("log_")
-                }
+                named = {name: part[domain.grid.numbers] for name, part in self.fields.items() if len(name) > 1}
                 with together(self._comm):
                     domain.write_xdmf(staging / "fields.xdmf", [(0.0, named)], self._comm)
 
         publish(Path(folder), write, force, self._comm)
 
-    def _write_tables(self, folder: Path, outlines: Array | None) -> None:
+    def _write_tables(self, folder: Path) -> None:
         from ..report.page import report_html
 
         samples = {name: part for name, part in self.samples.items() if part.ndim == 1}
@@ -108,7 +97,7 @@ class Posterior:
         if self.fields:
             (folder / "fields.csv").write_bytes(csv_bytes(self.fields))
         (folder / "posterior.nc").write_bytes(netcdf_bytes(self._summary, self._groups))
-        (folder / "report.html").write_bytes(report_html(self._summary, self._groups, outlines).encode())
+        (folder / "report.html").write_bytes(report_html(self._summary, self._groups).encode())
         (folder / "summary.json").write_text(json.dumps(self._summary, indent=1, allow_nan=False) + "\n")
 
 

@@ -1,0 +1,54 @@
+"""The Posterior of an inversion of the equation: judged, checked and put together."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..checks.examination import examine
+from ..checks.linearised import fit_at
+from ..checks.remarks import exchangeable, uninformed
+from ..inference.landscape import Landscape
+from ..model.observations import table_of
+from ..workflow.policy import Run
+from ..workflow.task import Task
+from .assembly import assemble, of_judgement, of_run
+from .draws import Naming, of_draws, of_history, of_modes
+from .fields import expanded_fields, of_fields
+from .of_sampling import best_point, failed_solves, objections_to
+from .posterior import Posterior
+from .predictions import of_predictions
+
+
+def conclude(task: Task, landscape: Landscape, run: Run, rng: np.random.Generator) -> Posterior:
+    discrete, unknowns, fine = task.discrete, task.unknowns, task.fine
+    evaluator = fine.evaluator
+    naming = Naming(unknowns.prior, unknowns.expansions, unknowns.fold if unknowns.exchangeable else None)
+    draws = run.draws
+    if unknowns.exchangeable and run.estimate:
+        # One mirror image of exchangeable terms gives their sorted posterior, but only a part of the evidence.
+        draws = replace(draws, evidence=None)
+    against = objections_to(draws, naming, landscape, evaluator, failed=run.failed, model_error=run.error)
+    with evaluator.progress.stage("checking the model"), np.errstate(all="ignore"):
+        best, best_fit = best_point(fine, landscape)
+        findings = examine(fit_at(discrete, unknowns, run.target, best, best_fit), task.ignore)
+        remarks = findings.warnings + uninformed(unknowns, draws) + exchangeable(unknowns) + failed_solves(evaluator)
+    table = table_of(discrete.observations)
+    return assemble(
+        of_judgement(against, remarks, findings.entries()),
+        of_draws(naming, draws, rng),
+        of_modes(naming, landscape.modes, draws),
+        of_fields(discrete.statement, expanded_fields(unknowns, draws, rng)),
+        of_predictions(table, fine.likelihood, fine.prior.physical(run.checked), run.predictions, best_fit, rng),
+        of_history(naming, run.target, run.estimate),
+        of_run(
+            evaluator,
+            task.settings,
+            unknowns.prior.priors,
+            model=run.target.model.name,
+            reason=run.reason,
+            error=run.error,
+            divergence=run.divergence,
+        ),
+        comm=evaluator.team.comm,
+        domain=discrete.statement.domain,
+    )
