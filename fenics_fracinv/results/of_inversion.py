@@ -9,12 +9,12 @@ from ..checks.linearised import fit_at
 from ..checks.remarks import exchangeable, uninformed
 from ..inference.landscape import Landscape
 from ..model.observations import table_of
-from ..workflow.policy import Run
+from ..workflow.run import Run
 from ..workflow.task import Task
 from .assembly import assemble, of_judgement, of_run
 from .draws import Naming, of_draws, of_history, of_modes
 from .fields import expanded_fields, of_fields
-from .of_sampling import best_point, failed_solves, objections_to
+from .of_sampling import failed_solves, objections_to
 from .posterior import Posterior
 from .predictions import of_predictions
 
@@ -29,8 +29,7 @@ def conclude(task: Task, landscape: Landscape, run: Run, rng: np.random.Generato
         draws = replace(draws, evidence=None)
     against = objections_to(draws, naming, landscape, evaluator, failed=run.failed, model_error=run.error)
     with evaluator.progress.stage("checking the model"), np.errstate(all="ignore"):
-        best, best_fit = best_point(fine, landscape)
-        findings = examine(fit_at(discrete, unknowns, run.target, best, best_fit), task.ignore)
+        findings = examine(fit_at(discrete, unknowns, run.stand_in, run.best, run.fit), task.ignore)
         remarks = findings.warnings + uninformed(unknowns, draws) + exchangeable(unknowns) + failed_solves(evaluator)
     table = table_of(discrete.observations)
     return assemble(
@@ -38,7 +37,7 @@ def conclude(task: Task, landscape: Landscape, run: Run, rng: np.random.Generato
         of_draws(naming, draws, rng),
         of_modes(naming, landscape.modes, draws),
         of_fields(discrete.statement, expanded_fields(unknowns, draws, rng)),
-        of_predictions(table, fine.likelihood, fine.prior.physical(run.checked), run.predictions, best_fit, rng),
+        of_predictions(table, fine.likelihood, fine.prior.physical(run.checked), run.predictions, run.fit, rng),
         of_history(naming, run.target, run.estimate),
         of_run(
             evaluator,
