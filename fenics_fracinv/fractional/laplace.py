@@ -1,112 +1,107 @@
-"""Time without a step: Laplace inversion on hyperbolas, one for each decade of elapsed time.
+"""Time without a step: Laplace inversion on hyperbolas, each for some decades of elapsed time."""
 
-With S the step response, the response to a signal f is S(r) f(t - r) + R(r) f' + int_r^t S'(a) f(t - a) da,
-where f is linear over the last stretch r, and R is the ramp response. S, R and S' are sums over a contour's
-nodes, so all that depends on f goes into weights that are computed once. The contour's constants are those
-of Weideman and Trefethen, "Parabolic and hyperbolic contours for computing the Bromwich integral".
-"""
-
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from .signal import CONSTANT, GAUSS_POINTS, GAUSS_WEIGHTS, Signal
+from .contour import Contour
+from .convolution import Convolution, Levels
+from .signal import Signal
 from .window import Window, combine, real_form
-
-_RATIO = 10.0  # of the longest to the shortest elapsed time on one contour
-_ANGLE = 1.0236  # optimal for that ratio; the error is then about exp(-1.02 nodes)
-_NODES = 30
-
-
-def contour(longest: float) -> tuple[Array, Array]:
-    """Nodes s and weights w with f(t) = Re sum w exp(s t) F(s), for longest / 10 <= t <= longest."""
-    opening = 4 * _ANGLE - np.pi
-    reach = np.arccosh(((np.pi - 2 * _ANGLE) * _RATIO + opening) / (opening * np.sin(_ANGLE)))
-    spacing, scale = reach / _NODES, np.pi * opening * _NODES / (reach * longest)
-    argument = 1j * spacing * np.arange(_NODES + 1) - _ANGLE
-    weights = spacing * scale / np.pi * np.cos(argument)
-    weights[0] /= 2
-    return scale * (1 + np.sin(argument)), weights
 
 
 class LaplaceWindow(Window):
-    def __init__(self, nodes: Array, weights: Array, frequency: float, magnitudes: list[float]) -> None:
-        """`weights` is complex, (signals, nodes, all times)."""
-        used = np.flatnonzero(np.any(weights, axis=(0, 1)))
+    """A term's symbol is s (s + tempering)^(order - 1)."""
+
+    def __init__(self, times: Array, nodes: Array, weights: Array, frequency: float, magnitudes: list[float]) -> None:
+        """`weights` is complex, (signals, nodes, times)."""
         magnitudes = [size if np.any(part) else 0.0 for size, part in zip(magnitudes, weights, strict=True)]
-        super().__init__(used, frequency, len(nodes), magnitudes)
+        super().__init__(times, nodes, frequency, magnitudes)
         self._logarithms = np.log(nodes)
-        self._matrices = [real_form(part[:, used]) for part in weights]
+        self._matrices = [real_form(part) for part in weights]
 
-    def symbol(self, orders: Array, weights: Array) -> Array:
-        return (weights[..., None] * np.exp(orders[..., None] * self._logarithms)).sum(axis=-2)
+    def terms(self, orders: Array, tempering: Array | None = None) -> Array:
+        if tempering is None:
+            return np.exp(orders[..., None] * self._logarithms)
+        return self.nodes * np.exp((orders[..., None] - 1) * np.log(self.nodes + tempering[..., None]))
 
-    def symbol_slopes(self, orders: Array, weights: Array) -> Array:
-        powers = np.exp(orders[..., None] * self._logarithms)
-        return np.concatenate([weights[..., None] * self._logarithms * powers, powers], axis=-2)
+    def term_slopes(self, orders: Array, tempering: Array | None = None) -> list[Array]:
+        terms = self.terms(orders, tempering)
+        if tempering is None:
+            return [terms, terms * self._logarithms]
+        moved = self.nodes + tempering[..., None]
+        return [terms, terms * np.log(moved), terms * (orders[..., None] - 1) / moved]
 
     def invert(self, transfer: Array, signal: int) -> Array:
         return combine(transfer, self._matrices[signal])
 
 
-class _Convolution:
-    """One signal as seen from each observation time: a linear last stretch, and the history before it."""
+@dataclass(frozen=True, eq=False)
+class Band:
+    """The elapsed times from `shortest` to `longest`, and the contour that serves them."""
 
-    def __init__(self, signal: Signal, times: Array) -> None:
-        self.signal, self.times = signal, times
-        if signal is CONSTANT:
-            self.magnitude = 1.0
-            self.stretch, self.level, self.slope = times, np.ones_like(times), np.zeros_like(times)
-        else:
-            self.edges, self.magnitude = signal.panels(times[0], times[-1])
-            self.stretch, self.level, self.slope = np.transpose([self._last_stretch(t) for t in times])
+    shortest: float
+    longest: float
+    nodes: Array
+    quadrature: Array
+    levels: Levels
+    held: range
+    """The levels that it holds."""
+    points: int
 
-    def _last_stretch(self, time: float) -> tuple[float, float, float]:
-        lags = time - np.array(self.signal.breaks)
-        lags = lags[(lags > 1e-9 * time) & (lags < time)]
-        for stretch in sorted([*(time * 0.1 ** np.arange(7)), *np.sort(lags)[:1]], reverse=True):
-            start = time - stretch
-            cuts = self.edges[(self.edges > start + 1e-9 * time) & (self.edges < time * (1 - 1e-9))] - start
-            middles = (np.append(0.0, cuts) + np.append(cuts, stretch)) / 2  # so that no short piece is missed
-            since = np.append(stretch * (GAUSS_POINTS + 1) / 2, middles)
-            values = self.signal(start + since)
-            slope = (values[15] - values[0]) / (since[15] - since[0])
-            level = values[0] - slope * since[0]
-            if np.abs(level + slope * since - values).max() <= 1e-9 * self.magnitude:
-                break
-        return stretch, level, slope
+    @property
+    def frequency(self) -> float:
+        return 4 / np.sqrt(self.shortest * self.longest)
 
-    def weights(self, nodes: Array, low: float, high: float) -> Array:
-        """What multiplies the transfer function for elapsed times in (low, high]: (nodes, times)."""
-        result = np.zeros((len(nodes), len(self.times)), dtype=complex)
-        here, s = (low < self.stretch) & (self.stretch <= high), nodes[:, None]
-        result[:, here] = np.exp(s * self.stretch[here]) * (self.level[here] + self.slope[here] / s) / s
-        for index in np.flatnonzero(np.maximum(low, self.stretch) < np.minimum(high, self.times)):
-            time = self.times[index]
-            first, last = max(low, self.stretch[index]), min(high, time)
-            cuts = time - self.edges
-            cuts = np.union1d(np.geomspace(first, last, 13), cuts[(cuts > first) & (cuts < last)])
-            half = np.diff(cuts)[:, None] / 2
-            lags = (cuts[:-1, None] + half * (GAUSS_POINTS + 1)).ravel()
-            result[:, index] += np.exp(s * lags) @ ((half * GAUSS_WEIGHTS).ravel() * self.signal(time - lags))
-        return result
+    def reached(self, convolution: Convolution) -> Array:
+        """Whether each time has a weight in this band."""
+        return np.any([convolution.reached(self.levels, level) for level in self.held], axis=0)
+
+    def weights(self, convolution: Convolution) -> Iterator[tuple[Array, Array]]:
+        """Blocks of (indices of times, complex weights (times, nodes)), to be summed."""
+        for level in self.held:
+            for rows, weights in convolution.weights(self.nodes, self.levels, level, self.points):
+                yield rows, weights * self.quadrature
 
 
-def laplace_windows(times: Array, signals: Sequence[Signal]) -> list[Window]:
-    """Windows for increasing positive `times`."""
+def bands_of(convolutions: Sequence[Convolution], last: float, contour: Contour) -> list[Band]:
+    """Bands for all the elapsed times that the convolutions need, up to the `last` time."""
+    nested = any(part.has_past for part in convolutions)
+    levels = Levels.spanning(min(part.stretch.min() for part in convolutions), last, nested=nested)
+    bands = []
+    for held in np.array_split(np.arange(levels.count), -(-levels.count // contour.decades)):
+        shortest = levels.width(held[0]) * (1 if nested else 2)
+        longest = min(2 * levels.width(held[-1] + 1), last)
+        if shortest <= longest:
+            nodes, quadrature = contour.rule(shortest, longest)
+            bands.append(
+                Band(shortest, longest, nodes, quadrature, levels, range(held[0], held[-1] + 1), contour.points)
+            )
+    return bands
+
+
+def laplace_windows(
+    times: Array, signals: Sequence[Signal], contour: Contour | None = None, integrated: Array | None = None
+) -> list[Window]:
+    """Windows for positive `times` that do not decrease. Where `integrated`, they give the integral from 0."""
     if not signals:
         return []
-    convolutions = [_Convolution(signal, times) for signal in signals]
-    shortest = min(part.stretch.min() for part in convolutions) * (1 - 1e-12)
-    count = max(1, int(np.ceil(np.log(times[-1] / shortest) / np.log(_RATIO) - 1e-9)))
-    edges = np.geomspace(shortest, times[-1], count + 1)
+    integrated = np.zeros(len(times), dtype=bool) if integrated is None else integrated
+    convolutions = [Convolution(signal, times) for signal in signals]
     windows: list[Window] = []
-    for low, high in pairwise(edges):
-        nodes, quadrature = contour(high)
-        weights = np.array([quadrature[:, None] * part.weights(nodes, low, high) for part in convolutions])
-        if np.any(weights):
-            magnitudes = [part.magnitude for part in convolutions]
-            windows.append(LaplaceWindow(nodes, weights, 4 / np.sqrt(low * high), magnitudes))
+    for band in bands_of(convolutions, times[-1], contour or Contour()):
+        reached = np.flatnonzero(np.any([band.reached(part) for part in convolutions], axis=0))
+        weights = np.zeros((len(signals), len(reached), len(band.nodes)), dtype=complex)
+        for own, part in zip(weights, convolutions, strict=True):
+            for rows, block in band.weights(part):
+                own[np.searchsorted(reached, rows)] += block
+        weights[:, integrated[reached]] /= band.nodes
+        used = np.any(weights, axis=(0, 2))
+        if used.any():
+            unit = np.where(integrated[reached[used]], band.longest, 1.0).min()
+            magnitudes = [unit * part.magnitude for part in convolutions]
+            by_node = weights[:, used].swapaxes(1, 2)
+            windows.append(LaplaceWindow(reached[used], band.nodes, by_node, band.frequency, magnitudes))
     return windows

@@ -1,6 +1,7 @@
 """The time factor of a load."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,9 @@ _TAIL = np.linalg.inv(np.polynomial.legendre.legvander(GAUSS_POINTS, 15))[-3:]
 _ENDS = np.polynomial.legendre.legvander([-1.0, 1.0], 15) @ np.linalg.inv(
     np.polynomial.legendre.legvander(GAUSS_POINTS, 15)
 )
-_MOST_PANELS = 50_000
+_MOST_PANELS = 50_000  # besides those between the known breaks
+_EARLY_TIMES = np.geomspace(1e-6, 1e9, 31)  # show the size of a signal that dies away
+_LATE_TIMES = np.geomspace(1e20, 1e30, 12)  # after any experiment, in any unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,15 @@ class Signal:
 
     def __call__(self, times: Array) -> Array:
         return self.function(np.ravel(times)).reshape(np.shape(times))
+
+    def limit(self) -> float:
+        """The value that the signal settles at."""
+        with np.errstate(all="ignore"), suppress(InputError, OverflowError):
+            late = self(_LATE_TIMES)
+            size = max(self.floor, np.abs(late).max(), np.abs(self(_EARLY_TIMES)).max())
+            if np.isfinite(size) and np.ptp(late) <= 1e-9 * size:
+                return float(late[-1])
+        raise InputError("t = inf reads the steady state, but a load has no limit in time. Give a finite time.")
 
     def panels(self, first: float, last: float) -> tuple[Array, float]:
         """Edges that cut [0, last] into pieces on which the signal is a polynomial, and its magnitude."""
@@ -45,7 +57,7 @@ class Signal:
             middle = (low + high)[rough] / 2
             low, high = np.concatenate([low[rough], middle]), np.concatenate([middle, high[rough]])
             edges = np.concatenate([edges, middle])
-            if len(edges) > _MOST_PANELS:
+            if len(edges) > _MOST_PANELS + len(self.breaks):
                 raise InputError("a load varies too fast in time to be integrated. Set a time step.")
         return np.unique(edges), size
 

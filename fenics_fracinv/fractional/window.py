@@ -1,4 +1,4 @@
-"""What both time schemes share.
+"""What the time schemes share.
 
 The operator is constant in time, so a transform turns sum_i w_i D^{a_i} into a number z, the symbol, at
 each of a few complex nodes. The response to a load is then a fixed linear combination of a transfer
@@ -17,28 +17,44 @@ from ..arrays import Array
 class Window(ABC):
     times: Array
     """Indices of the observation times that this window contributes to."""
+    nodes: Array
+    """The symbol of d/dt at each node: the Laplace variable s, or its like for a scheme with steps."""
     frequency: float
     """A real Laplace variable typical of the window."""
-    size: int
-    """The number of nodes."""
     magnitudes: list[float]
     """For each signal its largest absolute value, or 0 if it contributes nothing here."""
 
-    @abstractmethod
-    def symbol(self, orders: Array, weights: Array) -> Array:
-        """z at the nodes: (batch, terms) twice -> (batch, nodes)."""
+    @property
+    def size(self) -> int:
+        return len(self.nodes)
 
     @abstractmethod
-    def symbol_slopes(self, orders: Array, weights: Array) -> Array:
-        """dz/d(orders), then dz/d(weights): (batch, 2 terms, nodes)."""
+    def terms(self, orders: Array, tempering: Array | None = None) -> Array:
+        """The symbol of each term with a weight of 1: any shape, twice -> (that shape, nodes)."""
+
+    @abstractmethod
+    def term_slopes(self, orders: Array, tempering: Array | None = None) -> list[Array]:
+        """`terms`, their derivatives by the orders, and by the tempering rates if those are given."""
 
     @abstractmethod
     def invert(self, transfer: Array, signal: int) -> Array:
         """The response to one signal: complex (..., nodes) -> real (..., times)."""
 
-    def shift(self, orders: Array, weights: Array) -> Array:
+    def symbol(self, orders: Array, weights: Array, tempering: Array | None = None) -> Array:
+        """z at the nodes: (batch, terms) each -> (batch, nodes)."""
+        return (weights[..., None] * self.terms(orders, tempering)).sum(axis=-2)
+
+    def symbol_slopes(self, orders: Array, weights: Array, tempering: Array | None = None) -> Array:
+        """dz/d(orders), dz/d(weights), and dz/d(tempering) if that is given: (batch, 2 or 3 times terms, nodes)."""
+        terms, *slopes = self.term_slopes(orders, tempering)
+        by_orders, *by_tempering = (weights[..., None] * slope for slope in slopes)
+        return np.concatenate([by_orders, terms, *by_tempering], axis=-2)
+
+    def shift(self, orders: Array, weights: Array, tempering: Array | None = None) -> Array:
         """A real z amid the window's symbol, at which to factorise: (batch,)."""
-        return (weights * self.frequency**orders).sum(axis=-1)
+        if tempering is None:
+            return (weights * self.frequency**orders).sum(axis=-1)
+        return (weights * self.frequency * (self.frequency + tempering) ** (orders - 1)).sum(axis=-1)
 
 
 def real_form(weights: Array) -> Array:

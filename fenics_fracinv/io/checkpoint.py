@@ -23,6 +23,7 @@ from .files import write_atomically
 
 FORMAT = 1
 _SECONDS = 2.0  # between writes
+_SAME_MODEL = 1e-5  # of the largest prediction; versions cut a model's series differently, at up to 1e-6
 
 
 class Journal:
@@ -93,7 +94,7 @@ class Journal:
 
 
 def same_inputs(saved: dict, digest: str, signature: Array) -> bool:
-    tolerance = 1e-7 * np.abs(signature).max()
+    tolerance = _SAME_MODEL * np.abs(signature).max()
     return saved.get("digest") == digest and np.allclose(saved["signature"], signature, rtol=0, atol=tolerance)
 
 

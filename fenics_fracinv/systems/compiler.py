@@ -23,19 +23,21 @@ def _processor() -> str:
 
 
 @functools.cache
-def compiled_library(source: Path) -> ctypes.CDLL:
-    digest = hashlib.sha256(source.read_bytes() + repr((_FLAGS, _processor())).encode()).hexdigest()
+def compiled_library(source: Path, *defines: str) -> ctypes.CDLL:
+    """The library from `source` and the headers beside it, with `defines` such as "-DSAMPLES=1"."""
+    code = b"".join(path.read_bytes() for path in (source, *sorted(source.parent.glob("*.h"))))
+    digest = hashlib.sha256(code + repr((_FLAGS, defines, _processor())).encode()).hexdigest()
     with compiler_cache() as folder:
         target = folder / f"{source.stem}-{digest[:16]}.so"
         if not target.exists():
-            _compile(source, target)
+            _compile(source, defines, target)
     keep_freed_memory()
     return ctypes.CDLL(str(target))
 
 
-def _compile(source: Path, target: Path) -> None:
+def _compile(source: Path, defines: tuple[str, ...], target: Path) -> None:
     partial = target.with_suffix(f".{os.getpid()}.partial")
-    command = [*shlex.split(os.environ.get("CC", "cc")), *_FLAGS, str(source), "-o", str(partial), "-lm"]
+    command = [*shlex.split(os.environ.get("CC", "cc")), *_FLAGS, *defines, str(source), "-o", str(partial), "-lm"]
     for tuning in (["-march=native"], []):
         try:
             run = subprocess.run(command + tuning, capture_output=True, text=True, check=False)
