@@ -31,7 +31,7 @@ def prepared(folder: Path) -> tuple[Inversion, Target, Baseline]:
     """A case's model as `invert` builds it, and the baseline on the same mesh and steps."""
     case = fi.load_case(folder / "case.toml")
     inversion, data = Inversion(case.problem, case.observations, case.unknowns, "auto", Settings()), case.observations
-    target = Target(inversion._model, inversion.unknowns.prior, inversion.likelihood, Evaluator())
+    target = Target(inversion.model, inversion.unknowns.prior, inversion.likelihood, Evaluator())
     target.evaluator.team.threads, target.evaluator.team._pool = 1, None
     return inversion, target, Baseline(statement_of(case.problem).diffusivity, round(data.t.max() / 0.02))
 
@@ -55,7 +55,7 @@ def evaluations(root: Path) -> None:
     report("a sample of the orders", target, rng.standard_normal((5000, 2)), "1/3,000")
     inversion, fine, baseline = prepared(root / "diffusivity-field")
     system = coarse_system(inversion.discrete, fi.GMsFEM(coarse_cells=[5, 5], basis=6), Team())
-    model = inversion.discrete.model(system, inversion.unknowns.map, tolerance=inversion._tolerance)
+    model = inversion.discrete.model(system, inversion.unknowns.map, tolerance=inversion.tolerance)
     coarse, draws = Target(model, fine.prior, fine.likelihood, fine.evaluator), rng.standard_normal((64, 12))
     for name, target, goal in (("fine grid", fine, "1/6; aim 1/20"), ("coarse model", coarse, "1/80")):
         report(f"a diffusivity field, {name}", target, draws, goal)

@@ -7,10 +7,14 @@ from typing import Any
 from ..errors import InputError, suggest
 from .correlation import correlation
 from .fit import Check, Fit, Unchecked
+from .outliers import outliers
 from .residuals import residuals
+from .sign import sign
 from .time_step import time_step
 
 CHECKS: dict[str, Check] = {
+    "sign": sign,
+    "outliers": outliers,
     "residuals": residuals,
     "correlation": correlation,
     "time_step": time_step,

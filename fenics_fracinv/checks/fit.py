@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from ..arrays import Array
 from ..inference.likelihood import Likelihood
 from ..model.discrete import Discrete
@@ -19,16 +21,21 @@ class Fit:
     likelihood: Likelihood
     parameters: Array
     """(d,) the physical parameters, as the likelihood takes them."""
-    scalars: Mapping[str, float]
-    """The same for each scalar unknown, by name."""
-    fields: Mapping[str, Array]
-    """For each field, on this rank's cells: the log of its factor, or for a source or an initial state its addend."""
     predicted: Array
     """(n,) the fine model's readings."""
+    zero: Array
+    """(n,) what would be read with no response: the offsets."""
     fitted: float
     """The number of directions that the data set."""
     shifts: Callable[[Array], dict[str, float]]
     """How far a change (n,) of the predictions would move each unknown, in posterior deviations, to first order."""
+    predict_on: Callable[[Discrete, Array], Array]
+    """The readings at the best point, for the problem stated anew. Each of its cells, in users' order, takes the
+    fields' values in the cell whose number the array gives. An InputError says that it cannot be done."""
+    changes_with: Callable[[str, Array], Array]
+    """How the readings change, (k, n), when each column of an array (this rank's cells, k) is added to a field."""
+    refit: Callable[[Likelihood], tuple[Array, Array]] | None
+    """The best parameters and readings for other data, where a new search can be afforded."""
     solves: float
     """What the run cost, in forward solves on its own mesh. It is reckoned from counts, never from a clock."""
 
@@ -36,6 +43,21 @@ class Fit:
     def scores(self) -> Array:
         """(n,) residuals that are independent and standard normal if the stated noise holds."""
         return self.likelihood.scores(self.parameters[None], self.predicted[None])[0]
+
+    @cached_property
+    def series(self) -> Array:
+        """(n,) numbers that are equal for the rows of one sensor in one experiment."""
+        experiment = self.discrete.observations.experiment
+        run = 0 if experiment is None else np.unique(experiment, return_inverse=True)[1]
+        sensor = self.discrete.sensor_of_row
+        return np.unique(run * (sensor.max() + 1) + sensor, return_inverse=True)[1]
+
+    @cached_property
+    def successive(self) -> tuple[Array, Array]:
+        """The earlier and the later row of each pair that follow one another in a series."""
+        order = np.lexsort((self.discrete.observations.t, self.series))
+        same = np.diff(self.series[order]) == 0
+        return order[:-1][same], order[1:][same]
 
 
 class Unchecked(Exception):
@@ -53,4 +75,6 @@ LARGEST_SHIFT = 0.5
 
 def largest_shift(fit: Fit, change: Array) -> tuple[str, float]:
     """The unknown that a change of the predictions moves most, and how far."""
+    if not np.isfinite(change).all():
+        raise Unchecked("The model failed at the best point when it was stated anew.")
     return max(fit.shifts(change).items(), key=lambda item: item[1])

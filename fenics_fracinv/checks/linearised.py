@@ -1,14 +1,25 @@
 """The posterior near its best point, as a linear problem."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
+from ..inference.evaluator import Evaluator
+from ..inference.likelihood import Likelihood
+from ..inference.optimise import maximise
 from ..inference.target import SMOOTHING, Target
 from ..model.discrete import Discrete
 from ..model.unknowns import Unknowns
 from .fit import Fit
+from .restated import Restated
+
+_REFIT_STARTS = 14  # from the prior, beside the best point and the prior's median
+_REFIT_STEPS = 25
+_SOLVES_OF_A_REDUCTION = 2.0
+_SAMPLES_IN_A_SOLVE = 150.0  # on the coarse model, so that the cost is never overrated
 
 
 def fit_at(discrete: Discrete, unknowns: Unknowns, target: Target, best: Array, predicted: Array) -> Fit:
@@ -28,18 +39,39 @@ def fit_at(discrete: Discrete, unknowns: Unknowns, target: Target, best: Array, 
     def moves(change: Array) -> Array:
         return gain @ likelihood.whiten(parameters, readings, change[None, :, None])[0, :, 0]
 
+    restated = Restated(discrete, unknowns, parameters[0], predicted)
     return Fit(
         discrete=discrete,
         priors=prior.priors,
         likelihood=likelihood,
         parameters=parameters[0],
-        scalars={name: float(parameters[0, column]) for name, column in unknowns.scalar_names().items()},
-        fields={name: part.basis @ parameters[0, prior.columns[name]] for name, part in unknowns.expansions.items()},
         predicted=predicted,
+        zero=restated.zero(),
         fitted=float(prior.size - np.diag(covariance) @ prior_precision),
         shifts=_by_name(moves, prior.columns),
-        solves=float(target.evaluator.counts.total()),
+        predict_on=restated.predict_on,
+        changes_with=restated.changes_with,
+        refit=partial(_refit, target, best),
+        solves=_cost(target),
     )
+
+
+def _refit(target: Target, best: Array, likelihood: Likelihood) -> tuple[Array, Array]:
+    # The journal knows an answer by the model and the point, not by the data, so it must not see this target.
+    other = replace(target, likelihood=likelihood, evaluator=Evaluator(target.evaluator.team))
+    spread = _REFIT_STARTS if target.model.cheap else 0
+    draws = target.prior.coefficients(np.random.default_rng(0).standard_normal((spread, len(best))))
+    starts = np.vstack([best, np.zeros_like(best), draws])
+    points, local = maximise(other.smooth, other.quadratic, starts, iterations=_REFIT_STEPS, tolerance=0.1)
+    found = points[[local.value.argmax()]]
+    return target.prior.physical(found)[0], other.predict(found)[0]
+
+
+def _cost(target: Target) -> float:
+    """A fixed operator is reduced at a few shifts. Otherwise each sample is a share of a solve."""
+    if target.model.cheap:
+        return _SOLVES_OF_A_REDUCTION
+    return _SOLVES_OF_A_REDUCTION + target.evaluator.counts.total() / _SAMPLES_IN_A_SOLVE
 
 
 def _by_name(moves: Callable[[Array], Array], columns: Mapping[str, Array]) -> Callable[[Array], dict[str, float]]:

@@ -1,24 +1,27 @@
 """Whether the L1 scheme's error matters."""
 
+import numpy as np
+
 from ..errors import InputError
-from ..model.unknowns import Unknowns
+from ..model.discrete import Discrete
+from ..model.problem import Problem
 from .fit import LARGEST_SHIFT, Fit, Unchecked, largest_shift
 
 
 def time_step(fit: Fit) -> str | None:
-    discrete = fit.discrete
-    if discrete.problem.step is None:
+    """How far the best point would move, to first order, if time were not discretised."""
+    discrete, statement = fit.discrete, fit.discrete.statement
+    if statement.step is None:
         return None
     try:
-        exact = discrete.model(discrete.fine, Unknowns(discrete.problem, fit.priors).map, continuous=True)
+        problem = Problem(statement.domain.named, **{**statement.arguments, "step": None})
+        exact = fit.predict_on(Discrete(problem, discrete.observations), np.arange(discrete.grid.cell_count))
     except InputError as error:  # a load may be defined at the steps alone
-        raise Unchecked(
-            f"The time step's error was not checked, because between the steps a load fails: {error}"
-        ) from None
-    name, shift = largest_shift(fit, exact.predict(fit.parameters[None])[0] - fit.predicted)
-    if not shift > LARGEST_SHIFT:
+        raise Unchecked(f"The time step's error was not checked, because without the step: {error}") from None
+    name, shift = largest_shift(fit, exact - fit.predicted)
+    if shift <= LARGEST_SHIFT:
         return None
     return (
         f"The time step's error matters at this noise level: it moves {name} by about {shift:.2g} deviations "
-        "of the best mode. For measured data, remove the step; for data made with this step, nothing is wrong."
+        "of the best mode. For measured data, remove the step; for data made with this step, waive time_step."
     )

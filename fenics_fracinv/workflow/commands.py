@@ -25,6 +25,7 @@ from ..results.comparison import compare
 from ..results.posterior import load
 from ..results.solution import Solution
 from .coarsening import check_reduction
+from .finite import prior_rows
 from .inversion import Inversion
 from .overview import overview
 from .solving import check_solver, solve
@@ -127,21 +128,18 @@ def run_invert(
 def run_check(path: Path, overrides: Sequence[str]) -> str:
     case = load_case(path, overrides=overrides)
     problem, data, reduction = case.problem, case.observations, case.options["reduction"]
-    unknowns: Unknowns | None
     with located(path):
         check_solver(case.solver, problem)
         if case.unknowns and data.values is not None:
             inversion = _inversion(case, data)
-            discrete, unknowns = inversion.discrete, inversion.unknowns
+            discrete, rows = inversion.discrete, inversion.route.overview()
         else:
-            discrete, unknowns = (
-                Discrete(problem, data),
-                Unknowns(problem, case.unknowns) if case.unknowns else None,
-            )
+            discrete = Discrete(problem, data)
+            rows = prior_rows(Unknowns(problem, case.unknowns)) if case.unknowns else []
             check_reduction(reduction, discrete)
         for time in (data.t.min(), data.t.max()):
             statement_of(problem).loads.at(time)
-    return f"{path} is valid.\n" + _listing(overview(case, discrete, unknowns))
+    return f"{path} is valid.\n" + _listing(overview(case, discrete) | dict(rows))
 
 
 def run_compare(folders: Sequence[Path]) -> str:

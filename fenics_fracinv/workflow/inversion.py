@@ -2,41 +2,30 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
+from typing import Protocol
 
 from mpi4py import MPI
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..arrays import Array
 from ..checks.examination import waived_checks
-from ..digest import digest
 from ..errors import InputError
-from ..inference.evaluator import Evaluator, ForwardModel
-from ..inference.likelihood import Likelihood
+from ..inference.evaluator import Evaluator
 from ..inference.settings import Settings
-from ..inference.target import Target
 from ..io.checkpoint import Journal
 from ..io.text import PathLike
-from ..limits import check_limit
 from ..model.discrete import Discrete
-from ..model.measurement import calibrated, likelihood_of
-from ..model.observations import Observations, table_of
+from ..model.observations import Observations
 from ..model.problem import Problem
-from ..model.unknowns import Unknowns
 from ..parallel import Team
 from ..priors.specs import Prior
 from ..progress import Progress
 from ..reduction.options import GMsFEM
-from ..results.conclusion import conclude
 from ..results.posterior import Posterior
-from ..systems.system import System
-from .coarsening import check_reduction
-from .policy import sample_posterior
-from .task import Task
+from .finite import FiniteUnknowns
+from .identity import identity_of
 
 
 def invert(
@@ -91,14 +80,18 @@ def invert(
     return Inversion(problem, observations, unknowns, reduction, settings, ignore).run(checkpoint, progress, comm)
 
 
-def _tolerance(likelihood: Likelihood, unknowns: Unknowns) -> float:
-    """A sample's series may stop at a thousandth of the noise. An unknown noise is taken to be 1e-4 of the data."""
-    size = np.abs(likelihood.data).max()
-    if len(likelihood.columns):
-        least = 1e-4 * size
-    else:
-        least = likelihood.scales(np.zeros((1, unknowns.prior.size)), likelihood.data[None]).min()
-    return float(np.clip(1e-3 * least / (size or 1.0), 1e-10, 1e-6))
+class Route(Protocol):
+    """A way from one kind of unknowns to their posterior. Making one checks its input, and solves nothing."""
+
+    def signature(self) -> Array:
+        """Some predictions at the prior's median, by which a checkpoint knows its loads."""
+
+    def budget(self) -> int: ...
+
+    def overview(self) -> list[tuple[str, str]]:
+        """Rows that describe the unknowns, for `fracinv check`."""
+
+    def infer(self, evaluator: Evaluator, journal: Journal | None) -> Posterior: ...
 
 
 class Inversion:
@@ -114,78 +107,30 @@ class Inversion:
         ignore: Sequence[str] = (),
     ) -> None:
         self._started = time.perf_counter()
-        self.reduction, self.settings = reduction, settings
-        self.ignore = waived_checks(ignore)
         with threadpool_limits(1):
             self.discrete = Discrete(problem, observations)
-            self.unknowns = Unknowns(problem, priors)
-        parameters = self.discrete.statement.parameters
-        self.likelihood = likelihood_of(observations, parameters, self.unknowns.prior.columns)
-        self._start = None if settings.start is None else self.unknowns.start(settings.start)
-        check_reduction(reduction, self.discrete)
-        check_limit("stored values (samples times unknowns)", settings.count * self.unknowns.prior.size)
-        if settings.budget and settings.method not in ("auto", "smc") and settings.budget < settings.count:
-            raise InputError(f"the budget of {settings.budget:,} cannot pay for {settings.count:,} samples. Raise it.")
-        self._tolerance = _tolerance(self.likelihood, self.unknowns)
-
-    @cached_property
-    def identity(self) -> str:
-        """Stands for all the inputs but the loads, which a prediction stands for."""
-        problem, gather = self.discrete.statement, self.discrete.grid.gather
-        arrays = [gather(part) for part in (self.discrete.grid.volumes, problem.diffusivity, problem.reaction)]
-        reduction = replace(self.reduction, file=None) if isinstance(self.reduction, GMsFEM) else self.reduction
-        stated = (problem.orders, problem.weights, problem.step, self.unknowns.prior.priors, reduction)
-        return digest(
-            *arrays,
-            *stated,
-            *table_of(self.discrete.observations).values(),
-            replace(self.settings, budget=None),
-        )
-
-    @cached_property
-    def _model(self) -> ForwardModel:
-        return self.model_on(self.discrete.fine)
-
-    def model_on(self, system: System) -> ForwardModel:
-        """The model of the readings, on the fine system or a coarse one."""
-        discrete = self.discrete
-        model = discrete.model(system, self.unknowns.map, tolerance=self._tolerance)
-        return calibrated(model, discrete.observations, discrete.statement.parameters, self.unknowns.prior.columns)
+            self.route: Route = FiniteUnknowns(self.discrete, priors, reduction, settings, waived_checks(ignore))
+        self.identity = identity_of(self.discrete, priors, reduction, settings)
 
     def signature(self) -> Array:
-        """Some predictions at the prior's median."""
-        with threadpool_limits(1), np.errstate(all="ignore"):
-            predicted = self._model.predict(self.unknowns.prior.values(np.zeros((1, self.unknowns.prior.size))))[0]
-        return np.nan_to_num(np.append(predicted[:: len(predicted) // 100 + 1], predicted.mean()))
-
-    def _budget(self) -> int:
-        usual = 1_000_000 if self._model.cheap else int(np.clip(2e9 / self.discrete.grid.cell_count, 10_000, 400_000))
-        return self.settings.budget or max(usual, 4 * self.settings.count)
+        with threadpool_limits(1):
+            return self.route.signature()
 
     def run(self, checkpoint: PathLike | None, shown: bool, comm: MPI.Comm) -> Posterior:
         team, progress = Team(comm, self.discrete.grid.comm), Progress(shown and comm.rank == 0)
         if len(set(comm.allgather(self.identity))) > 1:
             raise InputError("the ranks were given different inputs. For a run on each rank, pass comm=MPI.COMM_SELF.")
-        with threadpool_limits(1):
-            with progress.stage("preparing the model"):
-                signature = self.signature()
-            journal = (
-                None if checkpoint is None else Journal(Path(checkpoint), self.identity, signature, comm, progress.say)
-            )
-            evaluator = Evaluator(team, progress, self._budget(), journal)
-            prior, exponents = self.unknowns.prior, self.unknowns.exponents()
-            try:
-                posterior = self._infer(Target(self._model, prior, self.likelihood, evaluator, exponents))
-            finally:
-                if journal:
-                    journal.flush()
-        posterior._summary["seconds"] = {**progress.seconds, "total": time.perf_counter() - self._started}
-        posterior._summary["inputs"] = {"digest": self.identity, "signature": signature.tolist()}
+        with progress.stage("preparing the model"):
+            signature = self.signature()
+        journal = None
+        if checkpoint is not None:
+            journal = Journal(Path(checkpoint), self.identity, signature, comm, progress.say)
+        try:
+            with threadpool_limits(1):
+                posterior = self.route.infer(Evaluator(team, progress, self.route.budget(), journal), journal)
+        finally:
+            if journal:
+                journal.flush()
+        posterior.info["seconds"] = {**progress.seconds, "total": time.perf_counter() - self._started}
+        posterior.info["inputs"] = {"digest": self.identity, "signature": signature.tolist()}
         return posterior
-
-    def _infer(self, fine: Target) -> Posterior:
-        task = Task(
-            self.discrete, self.unknowns, self.settings, self.reduction, self._start, fine, self.model_on, self.ignore
-        )
-        rng = np.random.default_rng(self.settings.seed)
-        return conclude(task, *sample_posterior(task, rng), rng)

@@ -3,10 +3,9 @@
 from ..io.case import Case
 from ..model.discrete import Discrete
 from ..model.problem import statement_of
-from ..model.unknowns import Unknowns
 
 
-def overview(case: Case, discrete: Discrete, unknowns: Unknowns | None) -> dict[str, str]:
+def overview(case: Case, discrete: Discrete) -> dict[str, str]:
     problem, data, reduction = case.problem, case.observations, case.options["reduction"]
     grid, domain = discrete.grid, statement_of(problem).domain
 
@@ -38,11 +37,4 @@ def overview(case: Case, discrete: Discrete, unknowns: Unknowns | None) -> dict[
         "sampling": ", ".join(f"{key} = {value}" for key, value in case.options.items() if key != "reduction")
         or "auto",
     }
-    for name, prior in case.unknowns.items():
-        kept = (
-            f", with {unknowns.expansions[name].variance_kept:.0%} of the variance"
-            if unknowns and name in unknowns.expansions
-            else ""
-        )
-        rows[f"unknown {name}"] = f"{prior}{kept}"
     return rows

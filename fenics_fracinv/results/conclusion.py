@@ -1,3 +1,0 @@
-from .of_inversion import conclude
-
-__all__ = ["conclude"]
