@@ -1,6 +1,7 @@
-"""The binding to lanes.c, and dense algebra on lanes."""
+"""The binding to the C kernels, and dense algebra on lanes."""
 
 import ctypes
+import math
 from pathlib import Path
 
 import numpy as np
@@ -9,29 +10,53 @@ from ..arrays import Array
 from .compiler import compiled_library
 
 LANES = 8
-_SOURCE = Path(__file__).with_name("lanes.c")
+FLAGS: list[str] = []
+"""Further flags for the compiler. -DWIDTH=4 gives the vectors of AVX2 on any processor."""
+_DENSE, _SPARSE = Path(__file__).with_name("lanes.c"), Path(__file__).with_name("factor.c")
 
 
 def library() -> ctypes.CDLL:
-    return compiled_library(_SOURCE)
+    return compiled_library(_DENSE, *FLAGS)
 
 
-def vectors(*shape: int) -> Array:
-    """Uninitialised (*shape, LANES), with each vector on a cache line of its own."""
-    size = int(np.prod(shape)) * LANES
+def factor_library(samples: int, loads: int) -> ctypes.CDLL:
+    return compiled_library(_SPARSE, f"-DSAMPLES={samples}", f"-DLOADS={loads}", *FLAGS)
+
+
+def vectors(*shape: int, lanes: int = LANES) -> Array:
+    """Uninitialised (*shape, lanes), starting on a cache line."""
+    size = math.prod(shape) * lanes
     memory = np.empty(size + LANES)
-    start = -memory.ctypes.data % 64 // 8
-    return memory[start : start + size].reshape(*shape, LANES)
+    start = -_address(memory) % 64 // 8
+    return memory[start : start + size].reshape(*shape, lanes)
 
 
-def in_lanes(array: Array) -> Array:
-    if array.shape[-1] != LANES:
-        array = np.broadcast_to(array, (*array.shape[:-1], LANES))
+def in_lanes(array: Array, lanes: int = LANES) -> Array:
+    if array.shape[-1] != lanes:
+        array = np.broadcast_to(array, (*array.shape[:-1], lanes))
     return np.ascontiguousarray(array, dtype=float)
 
 
+def _address(array: Array) -> int:
+    try:  # several times quicker than array.ctypes.data, which shows in a small system's solve
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    except (TypeError, ValueError):  # read-only, or empty
+        return array.ctypes.data
+
+
 def pointers(*arrays: Array | None) -> list[ctypes.c_void_p | None]:
-    return [None if array is None else ctypes.c_void_p(array.ctypes.data) for array in arrays]
+    return [None if array is None else ctypes.c_void_p(_address(array)) for array in arrays]
+
+
+def products(matrices: Array, scale: Array, flows: Array) -> Array:
+    """`matrices` (cells, m, m[, lanes]) times `scale` (cells, lanes) times `flows` (cells, m, lanes or 1)."""
+    if matrices.ndim == 3 or matrices.shape[-1] == 1:
+        shared = matrices.reshape(matrices.shape[:3])
+        unscaled = shared @ flows if flows.shape[-1] > 1 else np.einsum("cij,cj->ci", shared, flows[..., 0])[..., None]
+        return unscaled * scale[:, None]
+    result, given = vectors(*flows.shape[:2]), [in_lanes(part) for part in (matrices, scale, flows)]
+    library().multiply(*map(ctypes.c_int64, flows.shape[:2]), *pointers(*given, result))
+    return result
 
 
 def inverses(matrices: Array) -> Array:
