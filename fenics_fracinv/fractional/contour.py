@@ -26,7 +26,7 @@ class Contour:
 
     peclet: float = 0.0
     """The largest velocity times distance over diffusivity, from a load to a sensor."""
-    tolerance: float = 1e-13
+    tolerance: float = 1e-12
     """On the error, relative to the largest response in a window."""
     decades: int = 1
     """Of elapsed time, that may share one window. Four decades take only twice the nodes of one."""

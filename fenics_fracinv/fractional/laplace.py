@@ -16,11 +16,11 @@ class LaplaceWindow(Window):
     """A term's symbol is s (s + tempering)^(order - 1)."""
 
     def __init__(self, times: Array, nodes: Array, weights: Array, frequency: float, magnitudes: list[float]) -> None:
-        """`weights` is complex, (signals, nodes, times)."""
+        """`weights` is complex, (signals, times, nodes)."""
         magnitudes = [size if np.any(part) else 0.0 for size, part in zip(magnitudes, weights, strict=True)]
         super().__init__(times, nodes, frequency, magnitudes)
         self._logarithms = np.log(nodes)
-        self._matrices = [real_form(part) for part in weights]
+        self._matrices = [real_form(part.T) for part in weights]
 
     def terms(self, orders: Array, tempering: Array | None = None) -> Array:
         if tempering is None:
@@ -82,6 +82,18 @@ def bands_of(convolutions: Sequence[Convolution], last: float, contour: Contour)
     return bands
 
 
+def weights_at(band: Band, convolutions: Sequence[Convolution], integrated: Array) -> tuple[Array, Array]:
+    """The indices of the times that the band contributes to, and the weights there: (signals, times, nodes)."""
+    reached = np.flatnonzero(np.any([band.reached(part) for part in convolutions], axis=0))
+    weights = np.zeros((len(convolutions), len(reached), len(band.nodes)), dtype=complex)
+    for own, part in zip(weights, convolutions, strict=True):
+        for rows, block in band.weights(part):
+            own[np.searchsorted(reached, rows)] += block
+    weights[:, integrated[reached]] /= band.nodes
+    used = np.any(weights, axis=(0, 2))
+    return reached[used], weights[:, used]
+
+
 def laplace_windows(
     times: Array, signals: Sequence[Signal], contour: Contour | None = None, integrated: Array | None = None
 ) -> list[Window]:
@@ -92,16 +104,9 @@ def laplace_windows(
     convolutions = [Convolution(signal, times) for signal in signals]
     windows: list[Window] = []
     for band in bands_of(convolutions, times[-1], contour or Contour()):
-        reached = np.flatnonzero(np.any([band.reached(part) for part in convolutions], axis=0))
-        weights = np.zeros((len(signals), len(reached), len(band.nodes)), dtype=complex)
-        for own, part in zip(weights, convolutions, strict=True):
-            for rows, block in band.weights(part):
-                own[np.searchsorted(reached, rows)] += block
-        weights[:, integrated[reached]] /= band.nodes
-        used = np.any(weights, axis=(0, 2))
-        if used.any():
-            unit = np.where(integrated[reached[used]], band.longest, 1.0).min()
+        reached, weights = weights_at(band, convolutions, integrated)
+        if len(reached):
+            unit = np.where(integrated[reached], band.longest, 1.0).min()
             magnitudes = [unit * part.magnitude for part in convolutions]
-            by_node = weights[:, used].swapaxes(1, 2)
-            windows.append(LaplaceWindow(reached[used], band.nodes, by_node, band.frequency, magnitudes))
+            windows.append(LaplaceWindow(reached, band.nodes, weights, band.frequency, magnitudes))
     return windows
