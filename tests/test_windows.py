@@ -142,7 +142,7 @@ def test_the_rows_do_not_grow_with_the_record_and_keep_its_misfit():
     rows, data = rng.standard_normal((2, readout.width)), rng.standard_normal(5003)
     deviations = rng.uniform(1, 2, 5003)
     short, rotated = readout.rotated(data, deviations)
-    assert short.size < 150
+    assert short.size == readout.width + 1 < 5000 / 25
     misfit = np.linalg.norm((readout.apply(rows) - data) / deviations, axis=1)
     assert np.linalg.norm(short.apply(rows) - rotated, axis=1) == pytest.approx(misfit, rel=1e-12)
     assert rows @ readout.transpose(data[None])[0] == pytest.approx(readout.apply(rows) @ data)

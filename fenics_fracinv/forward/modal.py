@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
-from ..systems.mumps import MumpsFactor
+from ..systems.factors import factorise
 from ..systems.system import Factor, Load, State, System
 from .experiment import Experiment, Span
 from .lanczos import Lanczos, Modes
@@ -44,7 +44,7 @@ class _Factors:
             if (len(self._kept) + 1) * self._system.skeleton.trace_count > _TRACES_OF_KEPT_FACTORS:
                 self._kept.clear()
             skeleton, conductance = self._system.skeleton, self._system.conductance(self._resistivity)
-            self._kept[shift] = MumpsFactor(skeleton, conductance, self._sink + shift * skeleton.volumes[:, None])
+            self._kept[shift] = factorise(skeleton, conductance, self._sink + shift * skeleton.volumes[:, None])
         return self._kept[shift]
 
 

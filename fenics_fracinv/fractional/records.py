@@ -19,7 +19,8 @@ from .readout import Block, Record
 from .signal import Signal
 from .window import Window
 
-_LEAST_SINGULAR_VALUE = 1e-11  # relative to the largest: what the basis leaves out of a response
+_LEFT_OUT = 3.0  # of a response by the basis, in units of the contour's tolerance
+_ROUND_OFF = 1e-15  # relative to the largest singular value
 _FULL = 0.7  # the share of a matrix that blocks must fill for it to be kept whole
 
 
@@ -49,7 +50,7 @@ class _Basis:
         kinds = np.vstack([impulse / (elapsed * band.nodes) ** power for power in range(4)]).view(float)
         transfers = _transfers(band) if contour.peclet == 0 else np.eye(kinds.shape[1])
         left, values, right = np.linalg.svd(kinds @ transfers.T, full_matrices=False)
-        kept = values > max(_LEAST_SINGULAR_VALUE, contour.tolerance) * values[0]
+        kept = values > max(_LEFT_OUT * contour.tolerance, _ROUND_OFF * values[0])
         self.weights: Array = (left[:, kept].T @ kinds).view(complex)
         """(coefficients, nodes) what gives each coefficient from the transfer function."""
         self._dual = transfers.T @ right[kept].T / values[kept]
