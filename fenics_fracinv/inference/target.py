@@ -1,14 +1,18 @@
 """The posterior that optimisers and samplers see: a prior, a forward model and a likelihood."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..priors.joint import Joint
+from .condensed import RotatedGaussian, condensed
 from .effort import Effort, effort_for
 from .evaluator import Evaluator, ForwardModel
 from .likelihood import Likelihood
+
+type Law = Likelihood | RotatedGaussian
 
 SMOOTHING = 2.0
 """Of a Laplace prior's kink, in local fits. A coefficient that the data do not see then gets its prior variance."""
@@ -47,10 +51,9 @@ class Target:
     def data(self) -> Array:
         return self.likelihood.data
 
-    def _log_density(self, parameters: Array, predicted: Array) -> Array:
-        """NaN for a failed solve, which the evaluator counts."""
-        value = np.nan_to_num(self.likelihood.log_density(parameters, predicted), nan=-np.inf, neginf=-np.inf)
-        return np.where(np.isfinite(predicted).all(axis=1), value, np.nan)
+    @cached_property
+    def _condensed(self) -> tuple[ForwardModel, Law]:
+        return condensed(self.model, self.likelihood)
 
     def predict(self, c: Array) -> Array:
         return self.evaluator.run(
@@ -58,30 +61,34 @@ class Target:
         )
 
     def log_likelihood_of(self, c: Array, predicted: Array) -> Array:
-        return _or_impossible(self._log_density(self.prior.physical(c), predicted))
+        return _or_impossible(_log_density(self.likelihood, self.prior.physical(c), predicted))
 
     def log_likelihood(self, c: Array) -> Array:
+        model, law = self._condensed
+
         def job(chunk: Array) -> Array:
             parameters = self.prior.physical(chunk)
-            return self._log_density(parameters, self.model.predict(parameters))[:, None]
+            return _log_density(law, parameters, model.predict(parameters))[:, None]
 
-        return _or_impossible(self.evaluator.run(self.model, "solves", job, c)[:, 0])
+        return _or_impossible(self.evaluator.run(model, "solves", job, c)[:, 0])
 
     def likelihood_quadratic(self, c: Array) -> Quadratic:
+        model, law = self._condensed
+
         def job(chunk: Array) -> Array:
             parameters, slopes = self.prior.physical(chunk), self.prior.physical_slopes(chunk)
-            predicted, jacobian = self.model.jacobian(parameters)
-            value, own = self._log_density(parameters, predicted), self.likelihood.columns
-            by_predicted, by_own = self.likelihood.gradient(parameters, predicted)
+            predicted, jacobian = model.jacobian(parameters)
+            value = _log_density(law, parameters, predicted)
+            by_predicted, by_own = law.gradient(parameters, predicted)
             gradient = np.einsum("bn,bnd->bd", by_predicted, jacobian)
-            gradient[:, own] += by_own
-            whitened = self.likelihood.whiten(parameters, predicted, jacobian)
+            gradient[:, law.columns] += by_own
+            whitened = law.whiten(parameters, predicted, jacobian)
             precision = whitened.swapaxes(1, 2) @ whitened
-            precision[:, own[:, None], own] += self.likelihood.curvature(parameters, predicted)
+            precision[:, law.columns[:, None], law.columns] += law.curvature(parameters, predicted)
             precision *= slopes[:, :, None] * slopes[:, None]
             return np.column_stack([value, gradient * slopes, precision.reshape(len(chunk), -1)])
 
-        value, rest = _split(self.evaluator.run(self.model, "jacobians", job, c))
+        value, rest = _split(self.evaluator.run(model, "jacobians", job, c))
         size = self.prior.size
         return Quadratic(value, rest[:, :size], rest[:, size:].reshape(-1, size, size))
 
@@ -90,17 +97,18 @@ class Target:
 
     def gradient(self, c: Array) -> tuple[Array, Array]:
         """The log posterior and its gradient, by the adjoint."""
+        model, law = self._condensed
 
         def job(chunk: Array) -> Array:
             parameters = self.prior.physical(chunk)
-            predicted, pull = self.model.pullback(parameters)
-            value = self._log_density(parameters, predicted)
-            by_predicted, by_own = self.likelihood.gradient(parameters, predicted)
+            predicted, pull = model.pullback(parameters)
+            value = _log_density(law, parameters, predicted)
+            by_predicted, by_own = law.gradient(parameters, predicted)
             gradient = pull(by_predicted)
-            gradient[:, self.likelihood.columns] += by_own
+            gradient[:, law.columns] += by_own
             return np.column_stack([value, gradient * self.prior.physical_slopes(chunk)])
 
-        value, gradient = _split(self.evaluator.run(self.model, "gradients", job, c))
+        value, gradient = _split(self.evaluator.run(model, "gradients", job, c))
         return value + self.prior.log_density(c), gradient + self.prior.slope(c)
 
     def smooth(self, c: Array, smoothing: float = SMOOTHING) -> Array:
@@ -115,6 +123,12 @@ class Target:
             local.gradient - weights * c,
             local.precision + weights[:, None] * np.eye(c.shape[1]),
         )
+
+
+def _log_density(law: Law, parameters: Array, predicted: Array) -> Array:
+    """NaN for a failed solve, which the evaluator counts."""
+    value = _or_impossible(law.log_density(parameters, predicted))
+    return np.where(np.isfinite(predicted).all(axis=1), value, np.nan)
 
 
 def _or_impossible(values: Array) -> Array:
