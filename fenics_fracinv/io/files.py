@@ -1,20 +1,22 @@
 """Writing files so that neither a kill nor a full disk spoils what is there."""
 
-import csv
-import io
 import os
+import re
 import shutil
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
+import pydantic_core
 
+from ..arrays import Array
 from ..errors import InputError
 from ..parallel import on_root
 from .numbers import is_number
+from .relay import Relay
 
 RESULT_FILES = (
     "predictions.csv",
@@ -27,6 +29,10 @@ RESULT_FILES = (
     "summary.json",
 )
 _STAGING = ".partial"
+_CELLS_AT_ONCE = 100_000
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
+
+type Columns = Mapping[str, Sequence[Any] | Array]
 
 
 def _sync(path: Path) -> None:
@@ -91,18 +97,57 @@ def publish(folder: Path, write: Callable[[Path], None], force: bool, comm: MPI.
             shutil.rmtree(staging, ignore_errors=True)
 
 
+def save_result(
+    folder: Path, write: Callable[[Path, MPI.Comm], None], force: bool, relay: Relay, *, distributed: bool
+) -> None:
+    """`write` gets a scratch folder and the ranks that take part: all for a distributed mesh, else rank 0 alone."""
+    comm = relay.comm if distributed else MPI.COMM_SELF
+
+    def job() -> None:
+        publish(folder, lambda staging: write(staging, comm), force, comm)
+
+    if distributed:
+        relay.meet()
+        job()
+    else:
+        relay.on_first_rank(str(folder), job)
+
+
 def as_text(cell: str) -> str:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
     return "'" + cell if cell.lstrip()[:1] in ("=", "+", "-", "@") and not is_number(cell) else cell
 
 
-def csv_bytes(columns: Mapping[str, Sequence[Any] | np.ndarray]) -> bytes:
-    """Numbers keep every digit."""
-    stream = io.StringIO()
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(as_text, columns))
+def _quoted(text: str) -> bytes:
+    text = as_text(text)
+    return ('"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text).encode()
+
+
+def _cells(column: Array) -> list[bytes]:
+    if column.dtype.kind not in "fiu":
+        texts = column.tolist()
+        quoted = {text: _quoted(str(text)) for text in set(texts)}
+        return [quoted[text] for text in texts]
+    # The shortest digits that read back exactly, as from repr, but ten times as fast.
+    numbers = pydantic_core.to_json(column.tolist())[1:-1]
+    return numbers.replace(b"Infinity", b"inf").replace(b"NaN", b"nan").split(b",")
+
+
+def _csv_pieces(columns: Columns) -> Iterator[bytes]:
     arrays = [np.asarray(column) for column in columns.values()]
-    writer.writerows(
-        zip(*(a.tolist() if a.dtype.kind in "fiu" else map(as_text, a.tolist()) for a in arrays), strict=True)
-    )
-    return stream.getvalue().encode()
+    yield b",".join(map(_quoted, columns)) + b"\n"
+    rows = _CELLS_AT_ONCE // len(arrays) + 1
+    for start in range(0, max(map(len, arrays)), rows):
+        cells = [_cells(array[start : start + rows]) for array in arrays]
+        yield b"\n".join(map(b",".join, zip(*cells, strict=True))) + b"\n"
+
+
+def csv_bytes(columns: Columns) -> bytes:
+    """Numbers keep every digit."""
+    return b"".join(_csv_pieces(columns))
+
+
+def write_csv(path: Path, columns: Columns) -> None:
+    """The same, without holding the whole text."""
+    with path.open("wb") as file:
+        file.writelines(_csv_pieces(columns))

@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..errors import InputError
 
 FORMAT = 1
+_LONGEST_NUMBERED = 100_000  # a longer dimension does without the array 0, 1, 2, ...
 
 type Groups = dict[str, dict[str, Array]]
 
@@ -42,7 +43,7 @@ def _dimensions(title: str, name: str, key: str, count: int, fields: Collection[
     rows = _ROWS[title]
     if title == "cells":
         return (*rows, "corner", "axis")[:count]
-    return rows + (f"{key}_mode" if name in fields else f"{key}_entry",) * (count - len(rows))
+    return rows[:count] + (f"{key}_mode" if name in fields else f"{key}_entry",) * (count - len(rows))
 
 
 def netcdf_bytes(summary: dict[str, Any], groups: Groups) -> bytes:
@@ -64,12 +65,22 @@ def netcdf_bytes(summary: dict[str, Any], groups: Groups) -> bytes:
                 for dimension, size in zip(dimensions, values.shape, strict=True):
                     if dimension not in group.dimensions:
                         group.dimensions[dimension] = size
-                        group.create_variable(dimension, (dimension,), data=np.arange(size))
+                        if size <= _LONGEST_NUMBERED:
+                            group.create_variable(dimension, (dimension,), data=np.arange(size))
                 text = values.dtype.kind == "U"
                 variable = group.create_variable(key, dimensions, h5py.string_dtype() if text else values.dtype)
                 variable[...] = values.astype(object) if text else values
                 variable.attrs["long_name"] = name
     return stream.getvalue()
+
+
+def as_data_tree(summary: dict[str, Any], groups: Groups) -> Any:
+    try:
+        import xarray
+    except ImportError:
+        raise ImportError("to_arviz needs xarray, which comes with ArviZ. Install it: pip install arviz") from None
+    with xarray.open_datatree(io.BytesIO(netcdf_bytes(summary, groups)), engine="h5netcdf") as tree:
+        return tree.load()
 
 
 def read_netcdf(path: Path) -> tuple[dict[str, Any], Groups]:

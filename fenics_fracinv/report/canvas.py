@@ -1,17 +1,23 @@
-"""Figures for the page. They are laid out by hand, since automatic layout takes as long as an inversion."""
+"""Figures and their axes. They are laid out by hand, since automatic layout takes as long as an inversion."""
 
-import base64
 import io
 import warnings
+from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib import ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from ..arrays import Array
+
 BLUE, GREY, ORANGE = "#1f6fb2", "#8a8a8a", "#d9640a"
-STYLE: Any = {
+COLOURS = (BLUE, ORANGE, "#00875f", "#b0508c", "#56b4e9", "#8c6d00")  # apart also to the colour-blind
+DPI = 110
+_STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.titley": 1.03,
@@ -21,47 +27,90 @@ STYLE: Any = {
     "legend.frameon": False,
     "text.parse_math": False,  # names from users' files are text, whatever signs they hold
     "text.usetex": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
 }
+
+type Place = tuple[float, float, float, float]
+
+
+def styled[**P, T](plot: Callable[P, T]) -> Callable[P, T]:
+    """Apply our style while `plot` runs, and leave the user's settings alone."""
+
+    @wraps(plot)
+    def with_style(*arguments: P.args, **options: P.kwargs) -> T:
+        with matplotlib.rc_context(_STYLE):
+            return plot(*arguments, **options)
+
+    return with_style
+
+
+class Picture(Figure):
+    """A Figure that keeps its style when it is drawn, and shows in a notebook without pyplot."""
+
+    @styled
+    def draw(self, renderer: Any) -> None:
+        super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        return png_bytes(self)
+
+
+def png_bytes(figure: Figure) -> bytes:
+    stream = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of letters that the font lacks
+        FigureCanvasAgg(figure).print_png(stream, pil_kwargs={"compress_level": 2})
+    return stream.getvalue()
 
 
 def panels(
-    count: int, columns: int, size: tuple[float, float], *, legend: bool = False, gap: float = 0.85
-) -> tuple[Figure, list[Any]]:
-    """`count` plots of `size` inches, in rows of up to `columns`. Add each as `figure.add_axes(place)`."""
+    count: int, columns: int, size: tuple[float, float], *, gap: float = 0.85, top: float = 0.62, right: float = 0.3
+) -> tuple[Figure, list[Place]]:
+    """Places for `count` plots of `size`, in rows of up to `columns`. Lengths are in inches; `top` holds a legend."""
     columns = min(columns, count)
     rows = -(-count // columns)
-    top, below, left = 0.62 if legend else 0.32, 0.8, 0.85
-    width = max(left + columns * (size[0] + gap) - gap + 0.3, 5.2 if legend else 0)
-    height = top + rows * (size[1] + below) - 0.25
-    corners = [
-        (left + i % columns * (size[0] + gap), height - top - size[1] - i // columns * (size[1] + below))
-        for i in range(count)
-    ]
-    return Figure((width, height), dpi=110), [
-        (x / width, y / height, size[0] / width, size[1] / height) for x, y in corners
-    ]
+    left, below = 0.85, 0.85
+    width = max(left + columns * (size[0] + gap) - gap + right, 5.6)
+    height = top + rows * (size[1] + below) - 0.3
+    places = []
+    for index in range(count):
+        row, column = divmod(index, columns)
+        x = left + column * (size[0] + gap)
+        y = height - top - size[1] - row * (size[1] + below)
+        places.append((x / width, y / height, size[0] / width, size[1] / height))
+    return Picture((width, height), dpi=DPI), places
+
+
+def legend(figure: Figure, *axes: Any) -> None:
+    """One line above the plots, with each label once."""
+    entries = {}
+    for one in axes:
+        entries |= {label: handle for handle, label in zip(*one.get_legend_handles_labels(), strict=True)}
+    if entries:
+        figure.legend(list(entries.values()), list(entries), loc="upper center", ncols=len(entries), columnspacing=1.2)
 
 
 def few_ticks(axis: Any, count: int = 4) -> None:
     axis.set_major_locator(ticker.MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]))
 
 
-def logarithmic(axes: Any, axis: str = "x") -> None:
+def logarithmic(axes: Any, axis: str, values: Array) -> None:
+    """A logarithmic axis with a few plain labels, for the range of the positive `values`."""
     getattr(axes, f"set_{axis}scale")("log")
     ticks = getattr(axes, f"{axis}axis")
-    ticks.set_major_locator(ticker.LogLocator(numticks=6))
-    ticks.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    decades = np.log10(np.max(values) / np.min(values))
+    if decades < 0.7:
+        few_ticks(ticks)
+    else:
+        ticks.set_major_locator(
+            ticker.LogLocator(numticks=6 if decades > 2 else 9, subs=(1,) if decades > 2 else (1, 3))
+        )
+    ticks.set_major_formatter(
+        ticker.FuncFormatter(lambda value, _: f"{value:g}".replace("e+0", "e").replace("-0", "-"))
+    )
     ticks.set_minor_locator(ticker.NullLocator())
 
 
-def spans_decades(values: Any) -> bool:
+def spans_decades(values: Array) -> bool:
     return bool(np.min(values) > 0 and np.max(values) > 100 * np.min(values))
-
-
-def embedded(figure: Figure) -> str:
-    """The figure as the address of an inline PNG."""
-    stream = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of letters that the font lacks
-        FigureCanvasAgg(figure).print_png(stream, pil_kwargs={"compress_level": 3})
-    return "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()

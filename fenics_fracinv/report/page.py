@@ -1,43 +1,60 @@
-"""report.html: one page that needs nothing else."""
+"""report.html, one page that needs nothing else; and a notebook's view of a result."""
 
+import base64
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
-import matplotlib
 
 from ..arrays import Array
-from . import distributions, fit, maps, text
-from .canvas import STYLE, embedded
+from . import text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.globals["text"] = text
+    environment.filters["grouped"] = "{:,}".format
+    return environment
+
+
+def notebook_html(summary: dict[str, Any]) -> str:
+    return _environment().get_template("headlines.html").render(summary=summary, alone=True)
 
 
 def report_html(summary: dict[str, Any], groups: dict[str, dict[str, Array]]) -> str:
-    outlines = groups.get("cells", {}).get("outline")
-    posterior, prior = distributions.scalars(groups["posterior"]), distributions.scalars(groups["prior"])
-    data, predictions = groups["observed_data"], groups["predictions"]
-    curves, group_count = fit.curves(data)
-    with matplotlib.rc_context(STYLE):
-        pairs = distributions.pairs(posterior)
-        pictures = {
-            "marginals": embedded(distributions.marginals(posterior, prior)),
-            "pairs": pairs and embedded(pairs),
-            "fields": {
-                name: embedded(maps.field_maps(name, groups["fields"], groups["prior_fields"][name], outlines))
-                for name in summary["fields"]
-            },
-            "fit": embedded(fit.fit(curves, data["value"], predictions)),
-            "residuals": embedded(fit.residuals(curves, data["value"], predictions)),
-        }
-    inside = (predictions["prediction_low"] <= data["value"]) & (data["value"] <= predictions["prediction_high"])
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
-    return template.render(
-        summary=summary,
-        remarks=summary["warnings"][len(summary["verdict_reasons"]) :],
-        rows=text.parameter_rows(summary),
-        facts=text.facts(summary),
-        pictures=pictures,
-        inside=int(inside.sum()),
-        count=len(inside),
-        curves=(len(curves), group_count),
+    from .canvas import png_bytes
+    from .plots import Plots
+
+    def embedded(figure: "Figure") -> str:
+        return "data:image/png;base64," + base64.b64encode(png_bytes(figure)).decode()
+
+    plots = Plots(summary, groups)
+    table, selection, columns = plots.table(), plots.selection, plots.columns()
+    inside = (table["prediction_low"] <= table["value"]) & (table["value"] <= table["prediction_high"])
+    pictures = {
+        "marginals": embedded(plots.marginals()) if columns else None,
+        "pairs": embedded(plots.pairs()) if len(columns) > 1 else None,
+        "fields": {name: embedded(plots.field(name)) for name in summary["fields"]},
+        "fit": embedded(plots.fit()),
+        "residuals": embedded(plots.residuals()),
+        "agreement": embedded(plots.agreement()) if selection.row_count < len(inside) else None,
+    }
+    return (
+        _environment()
+        .get_template("report.html")
+        .render(
+            summary=summary,
+            alone=False,
+            pictures=pictures,
+            inside=int(inside.sum()),
+            count=len(inside),
+            selection=selection,
+            in_3d="z" in groups.get("fields", {}),
+        )
     )

@@ -17,7 +17,7 @@ SAMPLERS = {
 PARAMETER_HEADER = ("unknown", "mean", "sd", "2.5%", "97.5%")
 _EVIDENCE = ".3f"
 _MOST_ROWS = 40  # of unknowns in the terminal
-_MOST_MODE_COLUMNS = 8
+_MOST_IN_A_LINE = 8
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -47,7 +47,7 @@ def parameter_rows(summary: dict[str, Any]) -> list[list[str]]:
 
 def mode_rows(summary: dict[str, Any]) -> list[list[str]]:
     """A header, and for each mode its number, its share of the draws, and its place."""
-    names = list(summary["parameters"])[:_MOST_MODE_COLUMNS]
+    names = list(summary["parameters"])[:_MOST_IN_A_LINE]
     rows = [["mode", "draws", *names]]
     for number, mode in enumerate(summary["modes"], 1):
         rows.append([str(number), f"{mode['share']:.0%}", *(to_precision(mode["at"][name], None) for name in names)])
@@ -75,7 +75,7 @@ def field_account(field: dict[str, Any]) -> str:
     else:
         account = f"{counted(field['modes'], 'mode')}, with {field['variance_kept']:.0%} of the prior's variance"
     if field.get("informed") is not None:
-        account += f"; the data inform {counted(field['informed'], 'direction')}"
+        account += f"; the data inform {counted(round(field['informed']), 'direction')}"
     return account
 
 
@@ -122,6 +122,16 @@ def summary_text(summary: dict[str, Any]) -> str:
     if found := remarks(summary):
         parts.append(_listed("About the model:", found))
     return "\n\n".join(parts)
+
+
+def posterior_repr(summary: dict[str, Any]) -> str:
+    """One line, so that a list of results stays readable."""
+    scalars = [f"{name} = {mean} ± {sd}" for name, mean, sd, *_ in parameter_rows(summary)]
+    if len(scalars) > _MOST_IN_A_LINE:
+        scalars[_MOST_IN_A_LINE:] = [f"{len(scalars) - _MOST_IN_A_LINE:,} more"]
+    unknowns = ", ".join([*scalars, *(f"the field {name}" for name in summary["fields"])])
+    modes = f", {len(summary['modes'])} modes" if len(summary["modes"]) > 1 else ""
+    return f"<Posterior of {unknowns}: {summary['verdict']}, fit {fit_headline(summary)}{modes}>"
 
 
 def _reading(rows: list[dict[str, Any]]) -> str:

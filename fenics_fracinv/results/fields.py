@@ -6,17 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..fem.grid import Grid
 from ..inference.draws import Draws
 from ..io.netcdf import Groups
 from ..model.problem import Statement
 from ..model.unknowns import Unknowns
 from .assembly import Part
 from .draws import prior_points
-from .intervals import blocks, evenly
+from .intervals import blocks
 
 _KEPT_VALUES = 1_000_000  # draws times cells, within the next two limits on the draws
 _FEWEST_KEPT, _MOST_KEPT = 3, 20
-_MOST_OUTLINES = 200_000  # finer cells are under a pixel wide
+_MOST_OUTLINES = 100_000  # finer cells are under a pixel wide
 _INFORMED = 0.5  # of the prior's variance is left, where the data weigh as much as the prior
 _DRAWS_A_MODE = 15  # with fewer, chance alone puts eigenvalues of the draws' covariance below that
 
@@ -31,7 +32,7 @@ class FieldPosterior:
     prior_mean: Array
     prior_sd: Array
     draws: Array
-    """(about `kept_draws`, cells), far apart in the run."""
+    """(kept, cells) equally weighted, and far apart in the run."""
     informed: int | None
     """The number of directions in which the data at least halve the prior's variance."""
     modes: int | None = None
@@ -40,7 +41,7 @@ class FieldPosterior:
 
 
 def kept_draws(cell_count: int) -> int:
-    """How many draws of each field a Posterior holds."""
+    """How many draws of each field are enough to look at, and cheap to store."""
     return int(np.clip(_KEPT_VALUES // cell_count, _FEWEST_KEPT, _MOST_KEPT))
 
 
@@ -62,7 +63,9 @@ def _informed(normal: Array, weights: Array, ess: float) -> int | None:
     return int((np.linalg.eigvalsh((centred.T * weights) @ centred) < _INFORMED).sum())
 
 
-def expanded_fields(unknowns: Unknowns, draws: Draws, rng: np.random.Generator) -> dict[str, FieldPosterior]:
+def expanded_fields(
+    grid: Grid, unknowns: Unknowns, draws: Draws, rng: np.random.Generator
+) -> dict[str, FieldPosterior]:
     """The fields that have `modes`. Each is linear in its coefficients, so only the kept draws are ever formed."""
     if not unknowns.expansions:
         return {}
@@ -71,7 +74,8 @@ def expanded_fields(unknowns: Unknowns, draws: Draws, rng: np.random.Generator) 
     before = unknowns.prior.physical(prior_points(unknowns.prior, rng))
     after = unknowns.prior.physical(points)
     normal = unknowns.prior.standardise(points)
-    kept = np.searchsorted(np.cumsum(weights), (np.arange(_MOST_KEPT) + 0.5) / _MOST_KEPT * weights.sum())
+    count = kept_draws(grid.cell_count)
+    kept = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count * weights.sum())
     found = {}
     for name, expansion in unknowns.expansions.items():
         part = getattr(unknowns.map, name)
@@ -113,8 +117,10 @@ def _wells(statement: Statement) -> Array:
     return np.unique(np.array(places, dtype=float).reshape(-1, dimension), axis=0)
 
 
-def of_fields(statement: Statement, fields: Mapping[str, FieldPosterior]) -> Part:
-    """Every rank of the grid must call this."""
+def of_fields(
+    statement: Statement, fields: Mapping[str, FieldPosterior], scalars: Mapping[str, Array] | None = None
+) -> Part:
+    """Every rank of the grid must call this. `scalars` (kept,) are the other unknowns at the fields' draws."""
     if not fields:
         return Part()
     grid = statement.domain.grid
@@ -123,7 +129,7 @@ def of_fields(statement: Statement, fields: Mapping[str, FieldPosterior]) -> Par
         "fields": _by_axis(grid.gather(grid.centres)),
         "prior_fields": {},
         "prior_field_deviations": {},
-        "field_draws": {},
+        "field_draws": dict(scalars or {}),
         "cells": _shapes(statement),
         "bounds": _by_axis(grid.bounds),
         "wells": _by_axis(wells) if len(wells) else {},
@@ -131,10 +137,9 @@ def of_fields(statement: Statement, fields: Mapping[str, FieldPosterior]) -> Par
     summary = {}
     for name, field in fields.items():
         stem = f"log_{name}" if field.logarithmic else name
-        kept = field.draws[evenly(len(field.draws), kept_draws(grid.cell_count))]
         groups["fields"] |= {f"{stem}_mean": grid.gather(field.mean), f"{stem}_sd": grid.gather(field.sd)}
         groups["prior_fields"][name] = grid.gather(field.prior_mean)
         groups["prior_field_deviations"][name] = grid.gather(field.prior_sd)
-        groups["field_draws"][stem] = grid.gather(kept.T).T
+        groups["field_draws"][name] = grid.gather(field.draws.T).T
         summary[name] = {"modes": field.modes, "variance_kept": field.variance_kept, "informed": field.informed}
     return Part({"fields": summary}, groups)

@@ -36,7 +36,7 @@ def conclude(task: Task, landscape: Landscape, run: Run, rng: np.random.Generato
         of_judgement(against, remarks, findings.entries()),
         of_draws(naming, draws, rng),
         of_modes(naming, landscape.modes, draws),
-        of_fields(discrete.statement, expanded_fields(unknowns, draws, rng)),
+        of_fields(discrete.statement, expanded_fields(discrete.grid, unknowns, draws, rng)),
         of_predictions(table, fine.likelihood, fine.prior.physical(run.checked), run.predictions, run.fit, rng),
         of_history(naming, run.target, run.estimate),
         of_run(

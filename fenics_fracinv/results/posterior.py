@@ -1,35 +1,47 @@
 """The result of an inversion."""
 
-import json
-import math
+import copy
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
-
-import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, suggest
 from ..fem.domain import Domain
-from ..io.files import csv_bytes, publish
-from ..io.netcdf import Groups, netcdf_bytes, read_netcdf
+from ..io.netcdf import Groups, as_data_tree, read_netcdf
+from ..io.relay import Relay
 from ..io.text import PathLike
-from ..parallel import on_root, together
-from ..report.text import fit_of, summary_text
+from ..report.columns import field_stem, flattened
+from ..report.text import fit_of, posterior_repr, summary_text
+from .writing import json_types, save_posterior
+
+if TYPE_CHECKING:  # Matplotlib takes as long to import as a small inversion takes to run
+    from matplotlib.figure import Figure
+
+    from ..report.plots import Plots
+
+
+def groups_of(posterior: "Posterior") -> Groups:
+    """The groups of its posterior.nc."""
+    return posterior._groups
 
 
 class Posterior:
-    """What `invert` and `load` return.
+    """What `invert`, `sample` and `load` return.
 
     Attributes:
-        verdict: "reliable" or "unreliable".
-        warnings: why it is unreliable, then remarks on the model.
+        verdict: "reliable" or "unreliable": whether the draws follow the stated model's posterior.
+        fit: "sound" or "doubtful": whether that model suits the data. "unchecked" for a result of release 0.1.0.
+        doubts: why the fit is doubtful, each with a `code` and a `message`.
+        warnings: why the verdict is unreliable, then remarks on the model.
         parameters: for each scalar unknown its mean, sd, q025, median, q975, skewness and kurtosis.
-        samples: equally weighted draws by name; for a field, (draws, modes) coefficients.
+        samples: equally weighted draws by name; for a field with modes, (draws, modes) coefficients.
         draws, weights, raw_weights: the draws before resampling, what they count by, and that before relaxing.
         predictions: the columns that predictions.csv adds to the observations.
         fields: the columns of fields.csv.
+        field_draws: some (draws, cells) of each field, under a name such as "log_diffusivity" or "source".
         history: for the paper's methods, the way to the MAP point.
     """
 
@@ -40,18 +52,23 @@ class Posterior:
         domain: Domain | None = None,
         comm: MPI.Comm = MPI.COMM_SELF,
     ) -> None:
-        self._summary, self._groups, self._domain, self._comm = _plain(summary), groups, domain, comm
+        self._summary = json_types(summary)
+        self._groups = groups
+        self._domain = domain
+        self._relay = Relay(comm)
         self.verdict: str = summary["verdict"]
-        self.warnings: list[str] = summary["warnings"]
         self.fit: str = fit_of(summary)
         self.doubts: list[dict[str, str]] = summary.get("doubts", [])
+        self.warnings: list[str] = summary["warnings"]
         self.parameters: dict[str, dict[str, float]] = summary["parameters"]
-        self.samples = {name: part.reshape(-1, *part.shape[2:]) for name, part in groups.get("posterior", {}).items()}
+        self.samples = flattened(groups.get("posterior", {}))
         self.draws = groups.get("weighted_draws", {})
         self.weights: Array = groups["weights"]["weight"]
         self.raw_weights: Array = groups["weights"]["raw_weight"]
         self.predictions = groups["predictions"]
         self.fields = groups.get("fields", {})
+        kept = groups.get("field_draws", {})
+        self.field_draws = {field_stem(name, self.fields): kept[name] for name in summary["fields"] if name in kept}
         self.history = groups.get("history", {})
 
     @property
@@ -63,52 +80,89 @@ class Posterior:
         return summary_text(self._summary)
 
     def __repr__(self) -> str:
-        return f"<Posterior of {', '.join(self.samples)}: {self.verdict}>"
+        return posterior_repr(self._summary)
 
-    def field(self, name: str) -> Any:
-        """A column of `fields`, such as "log_diffusivity_mean", as a DOLFINx Function."""
-        if name not in self.fields:
-            raise InputError(f"there is no field {name!r}. {suggest(name, self.fields)}")
+    def _repr_html_(self) -> str:
+        from ..report.page import notebook_html
+
+        return notebook_html(self._summary)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A mesh and a communicator cannot leave their process, so a pickled posterior is like a loaded one."""
+        return vars(self) | {"_domain": None, "_relay": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _relay=Relay(MPI.COMM_SELF))
+
+    def _twin(self, state: dict[str, Any]) -> "Posterior":
+        twin = object.__new__(type(self))
+        vars(twin).update(state, _domain=self._domain, _relay=self._relay)
+        return twin
+
+    def __copy__(self) -> "Posterior":
+        return self._twin(vars(self))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Posterior":
+        return self._twin(copy.deepcopy(self.__getstate__(), memo))
+
+    def field(self, name: str, draw: int | None = None) -> Any:
+        """A column of `fields` as a DOLFINx Function; or with `draw`, that row of `field_draws[name]`."""
+        choices = self.fields if draw is None else self.field_draws
+        if name not in choices:
+            what = "is no field" if draw is None else "are no draws of"
+            raise InputError(f"there {what} {name!r}. {suggest(name, choices)}")
         if self._domain is None:
-            raise InputError(f"a loaded posterior has no mesh. Its values are in fields[{name!r}].")
-        return self._domain.function(self.fields[name][self._domain.grid.numbers], name)
+            where = "fields" if draw is None else "field_draws"
+            raise InputError(f"a loaded or unpickled posterior has no mesh. Its values are in {where}[{name!r}].")
+        if draw is not None and draw not in range(len(choices[name])):
+            raise InputError(f"draw must be a whole number from 0 to {len(choices[name]) - 1}, not {draw!r}.")
+        values = choices[name] if draw is None else choices[name][int(draw)]
+        return self._domain.function(values[self._domain.grid.numbers], name)
 
     def save(self, folder: PathLike, *, force: bool = False) -> None:
-        """Write the summary, the tables, posterior.nc, the report and, with a field, fields.xdmf."""
-        domain = self._domain if self.fields else None
+        """Write the summary, the tables, posterior.nc, the report and, with a field, fields.xdmf.
 
-        def write(staging: Path) -> None:
-            on_root(self._comm, lambda: self._write_tables(staging))
-            if domain:
-                named = {name: part[domain.grid.numbers] for name, part in self.fields.items() if len(name) > 1}
-                with together(self._comm):
-                    domain.write_xdmf(staging / "fields.xdmf", [(0.0, named)], self._comm)
+        Under MPI, call it on every rank or on rank 0 alone; for a field on a distributed mesh, on every rank.
+        """
+        save_posterior(Path(folder), self._summary, self._groups, self._domain, self._relay, force)
 
-        publish(Path(folder), write, force, self._comm)
+    def to_arviz(self) -> Any:
+        """What posterior.nc holds, as the xarray DataTree that ArviZ takes. It needs xarray."""
+        return as_data_tree(self._summary, self._groups)
 
-    def _write_tables(self, folder: Path) -> None:
-        from ..report.page import report_html
+    def _plots(self) -> "Plots":
+        from ..report.plots import Plots
 
-        samples = {name: part for name, part in self.samples.items() if part.ndim == 1}
-        for name, part in self.samples.items():
-            samples |= {f"{name}_mode_{i}": column for i, column in enumerate(part.T, 1)} if part.ndim > 1 else {}
-        (folder / "samples.csv").write_bytes(csv_bytes(samples))
-        (folder / "predictions.csv").write_bytes(csv_bytes(self._groups["observed_data"] | self.predictions))
-        if self.fields:
-            (folder / "fields.csv").write_bytes(csv_bytes(self.fields))
-        (folder / "posterior.nc").write_bytes(netcdf_bytes(self._summary, self._groups))
-        (folder / "report.html").write_bytes(report_html(self._summary, self._groups).encode())
-        (folder / "summary.json").write_text(json.dumps(self._summary, indent=1, allow_nan=False) + "\n")
+        return Plots(self._summary, self._groups)
 
+    def plot_marginals(
+        self,
+        names: Sequence[str] | None = None,
+        *,
+        truth: Mapping[str, Any] | None = None,
+        others: Mapping[str, "Posterior"] | None = None,
+        label: str = "posterior",
+    ) -> "Figure":
+        """Histograms of the unknowns with their priors. `others` are drawn as outlines, and this one as `label`."""
+        if not isinstance(others, Mapping | None) or not all(isinstance(o, Posterior) for o in (others or {}).values()):
+            raise InputError('others must be posteriors by their labels, like {"pCN": chain}.')
+        return self._plots().marginals(names, truth, label, {name: o._plots() for name, o in (others or {}).items()})
 
-def _plain(value: Any) -> Any:
-    """JSON's types alone. It has no infinity, so a figure that is not finite becomes null."""
-    if isinstance(value, dict):
-        return {key: _plain(part) for key, part in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(part) for part in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    def plot_pairs(self, names: Sequence[str] | None = None, *, truth: Mapping[str, Any] | None = None) -> "Figure":
+        """The draws of each pair of unknowns."""
+        return self._plots().pairs(names, truth)
+
+    def plot_fit(self, *, truth: Any = None) -> "Figure":
+        """The data and the predictions; a time series in linear and logarithmic time, with its log-derivative."""
+        return self._plots().fit(truth)
+
+    def plot_residuals(self, *, truth: Any = None) -> "Figure":
+        """The data less the mean prediction. `truth` has a value for each observation."""
+        return self._plots().residuals(truth)
+
+    def plot_fields(self, name: str | None = None, *, truth: Any = None, zoom: bool = True) -> "Figure":
+        """Maps of an unknown field. `truth` is in the units of `fields`; `zoom` leaves out a graded mesh's far field."""
+        return self._plots().field(name, truth, zoom=zoom)
 
 
 def load(path: PathLike) -> Posterior:
