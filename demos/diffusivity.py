@@ -1,7 +1,7 @@
 """A diffusivity field from boundary fluxes: the first part of the paper's section 4.2."""
 
 import numpy as np
-from common import NOISE, STEP, Demo, field_distance, grid, image, intervals, verdict
+from common import NOISE, STEP, Demo, field_distance, grid, share_inside, verdict
 from media import centres, channels, twin
 
 import fenics_fracinv as fi
@@ -44,14 +44,8 @@ errors = np.linalg.norm(history["diffusivity"] - truth, axis=1) / np.linalg.norm
 demo.record("history", {"error": errors.tolist(), **{key: history[key].tolist() for key in ("misfit", "lambda")}})
 demo.record("expected_misfit", history["expected_misfit"][0])
 
-figure, axes = grid(2, 3)
-limits = {"vmin": -1.0, "vmax": 1.0, "cmap": "RdBu_r"}
-image(axes[0, 0], np.log(base), "prior mean of ln k")
-image(axes[1, 0], true_field - np.log(base), "truth - prior mean", **limits)
-for row, (label, posterior) in zip(axes, (("paper's route", paper), ("fine grid", reference)), strict=True):
-    image(row[1], posterior.fields["log_diffusivity_mean"] - np.log(base), f"{label}: mean - prior mean", **limits)
-    image(row[2], posterior.fields["log_diffusivity_sd"], f"{label}: deviation", cmap="magma", vmin=0)
-demo.save(figure, "fields")
+demo.save(reference.plot_fields(truth=true_field), "fields")
+demo.save(paper.plot_fields(truth=true_field), "fields-paper")
 
 figure, axes = grid(1, 3, 3.6, 2.7)
 axes[0].plot(errors, "o-")
@@ -63,6 +57,5 @@ for plot, title in zip(axes, ("relative error of the coefficients", "|H(v) - d|Â
     plot.set(title=title, xlabel="iteration")
     plot.locator_params("x", integer=True)
 demo.save(figure, "history")
-figure, inside = intervals(paper, data, exact.predicted)
-demo.save(figure, "intervals")
-demo.record("share_in_prediction_interval", inside)
+demo.save(paper.plot_residuals(truth=exact.predicted), "intervals")
+demo.record("share_in_prediction_interval", share_inside(paper, data))

@@ -1,7 +1,7 @@
 """Two fractional orders from boundary fluxes: section 4.1 of the paper."""
 
 import numpy as np
-from common import NOISE, STEP, Demo, densities, grid, image, intervals, matrix_plot, moments, verdict
+from common import NOISE, STEP, Demo, grid, image, moments, share_inside, verdict
 from media import boundary_sensors, centres, channels, midpoints, square
 
 import fenics_fracinv as fi
@@ -52,24 +52,17 @@ demo.record("modes", whole.info["modes"])
 from_middle = run(6, start=dict.fromkeys(truth, 0.5)).history
 demo.record("map_from_the_middle", [from_middle[name][-1] for name in truth])
 
-figure, (left, right) = grid(1, 2, 4.2, 3.3)
+figure, (left, middle, right) = grid(1, 3, 3.8, 3.1)
 image(left, np.log10(channels(centres(cells))), "log10 diffusivity")
-right.semilogy(list(divergence), list(divergence.values()), "o-")
-right.set(xlabel="basis functions an edge", title="KL divergence, coarse from fine", xticks=list(divergence))
+middle.semilogy(list(divergence), list(divergence.values()), "o-")
+middle.set(xlabel="basis functions an edge", title="KL divergence, coarse from fine", xticks=list(divergence))
+for label, posterior in (("implicit", implicit), ("pCN", chain)):
+    right.plot(posterior.info["diagnostics"]["autocorrelation"]["order_1"], label=label)
+right.set(xlabel="lag", title="autocorrelation of order_1")
+right.legend()
 demo.save(figure, "divergence")
 
-figure, axes = grid(2, 2, 4.2, 2.8)
-for column, name in enumerate(truth):
-    densities(axes[0, column], {"implicit": implicit.samples[name], "pCN": chain.samples[name]}, name, truth[name])
-for label, posterior in (("implicit", implicit), ("pCN", chain)):
-    axes[1, 0].plot(posterior.info["diagnostics"]["autocorrelation"]["order_1"], label=label)
-axes[1, 0].set(xlabel="lag", ylabel="autocorrelation of order_1")
-axes[1, 1].plot(*whole.samples.values(), ".", color="C2", markersize=2)
-axes[1, 1].set(xlabel="order_1", ylabel="order_2", title="the whole posterior, by auto")
-axes[0, 0].legend()
-axes[1, 0].legend()
-demo.save(figure, "marginals")
-demo.save(matrix_plot(implicit.samples, "Implicit sampling, first mode"), "matrix")
-figure, inside = intervals(implicit, data, exact.predicted)
-demo.save(figure, "intervals")
-demo.record("share_in_prediction_interval", inside)
+demo.save(implicit.plot_marginals(truth=truth, label="implicit", others={"pCN": chain}), "marginals")
+demo.save(whole.plot_pairs(truth=truth), "matrix")
+demo.save(implicit.plot_residuals(truth=exact.predicted), "intervals")
+demo.record("share_in_prediction_interval", share_inside(implicit, data))

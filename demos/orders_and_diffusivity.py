@@ -1,7 +1,7 @@
 """The orders and a diffusivity field together: the second part of the paper's section 4.2."""
 
 import numpy as np
-from common import NOISE, STEP, Demo, densities, field_distance, grid, histograms, matrix_plot, moments, verdict
+from common import NOISE, STEP, Demo, field_distance, moments, verdict
 from media import centres, channels, twin
 
 import fenics_fracinv as fi
@@ -27,16 +27,11 @@ problem, _, exact = twin(
 data = exact.simulate(noise=NOISE, seed=0)
 order = fi.Arctan(hyperprior=hyperprior)
 unknowns = {"order_1": order, "order_2": order, "diffusivity": prior}
-truths = {"order_1": 0.3, "order_2": 0.6} | {f"v{i}": value for i, value in enumerate(coefficients, 1)}
 
 
 def run(**options: object) -> fi.Posterior:
     coarse = fi.GMsFEM(coarse_cells=[5, 5], basis=2 if demo.quick else 6, training=12, correct=False)
     return fi.invert(problem, data, unknowns=unknowns, samples=demo.samples, reduction=coarse, start={}, **options)
-
-
-def columns(posterior: fi.Posterior) -> dict[str, np.ndarray]:
-    return dict(zip(truths, np.column_stack(list(posterior.samples.values())).T, strict=True))
 
 
 runs = {
@@ -48,7 +43,7 @@ runs = {
 for name, posterior in runs.items():
     distance = field_distance(posterior, runs["auto"], "diffusivity")
     demo.record(name, verdict(posterior) | moments(posterior, "mean", "sd", "skewness", "kurtosis") | distance)
-    correlation = np.corrcoef(list(columns(posterior).values()))
+    correlation = np.corrcoef(np.column_stack(list(posterior.samples.values())).T)
     largest = {
         "order_with_field": np.abs(correlation[:2, 2:]).max(),
         "field": np.abs(np.triu(correlation[2:, 2:], 1)).max(),
@@ -56,13 +51,11 @@ for name, posterior in runs.items():
     demo.record(f"correlations, {name}", {"orders": correlation[0, 1], **largest})
 demo.record("weights_by_decade", runs["theta = 15"].info["diagnostics"]["weights_by_decade"])
 
-shown = {name: truths[name] for name in ("order_1", "order_2", "v1", "v7", "v12")}
-demo.save(histograms({name: columns(runs[name]) for name in ("theta = 15", "theta = 1", "auto")}, shown), "histograms")
-figure, axes = grid(1, 2, 4.2, 3.0)
-for plot, name in zip(axes, ("order_1", "order_2"), strict=True):
-    densities(plot, {label: runs[label].samples[name] for label in ("theta = 15", "LMAP", "auto")}, name, truths[name])
-figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
-demo.save(figure, "orders")
-relaxed = columns(runs["theta = 15"])
-paired = ["order_1", "order_2", *(f"v{i}" for i in range(1, 12, 2))]
-demo.save(matrix_plot({name: relaxed[name] for name in paired}, "Improved implicit sampling, theta = 15"), "matrix")
+truth = {"order_1": 0.3, "order_2": 0.6, "diffusivity": coefficients}
+orders, relaxed = ["order_1", "order_2"], runs["theta = 15"]
+shown = [*orders, *(f"diffusivity_mode_{i}" for i in (1, 7, 12))]
+others = {name: runs[name] for name in ("theta = 15", "theta = 1")}
+demo.save(runs["auto"].plot_marginals(shown, truth=truth, label="auto", others=others), "histograms")
+others = {name: runs[name] for name in ("theta = 15", "LMAP")}
+demo.save(runs["auto"].plot_marginals(orders, truth=truth, label="auto", others=others), "orders")
+demo.save(relaxed.plot_pairs([*orders, *(f"diffusivity_mode_{i}" for i in range(1, 12, 2))], truth=truth), "matrix")

@@ -1,7 +1,7 @@
 """A reaction field under a Laplace prior: section 4.3 of the paper."""
 
 import numpy as np
-from common import NOISE, STEP, Demo, field_distance, grid, histograms, image, intervals, verdict
+from common import NOISE, STEP, Demo, field_distance, grid, image, share_inside, verdict
 from media import twin
 
 import fenics_fracinv as fi
@@ -47,20 +47,10 @@ for row, name in zip(axes, ("theta = 1", "theta = 1, fine grid"), strict=True):
         image(plot, 1 + basis @ iterates[index], f"{model} model, iteration {index}", **limits)
 demo.save(figure, "iterations")
 
-figure, axes = grid(2, 3)
-image(axes[0, 0], true_field, "true ln q", **limits)
-axes[1, 0].plot(*data.points.T, ".", markersize=3)
-axes[1, 0].set(title="flux sensors", xlabel="x", ylabel="y", aspect="equal")
-for row, name in zip(axes, ("theta = 10", "auto"), strict=True):
-    image(row[1], runs[name].fields["log_reaction_mean"], f"{name}: mean", **limits)
-    image(row[2], runs[name].fields["log_reaction_sd"], f"{name}: deviation", cmap="magma", vmin=0)
-demo.save(figure, "fields")
-shown = {f"v{i}": i - 1 for i in (1, 8, 15, 22, 30)}
-columns = {
-    label: {name: runs[label].samples["reaction"][:, i] for name, i in shown.items()}
-    for label in ("theta = 10", "theta = 1", "auto")
-}
-demo.save(histograms(columns, {name: truth[i] for name, i in shown.items()}), "histograms")
-figure, inside = intervals(relaxed, data, exact.predicted)
-demo.save(figure, "intervals")
-demo.record("share_in_prediction_interval", inside)
+demo.save(runs["auto"].plot_fields(truth=true_field), "fields")
+demo.save(relaxed.plot_fields(truth=true_field), "fields-paper")
+shown = [f"reaction_mode_{i}" for i in (1, 8, 15, 22, 30)]
+others = {name: runs[name] for name in ("theta = 10", "theta = 1")}
+demo.save(runs["auto"].plot_marginals(shown, truth={"reaction": truth}, label="auto", others=others), "histograms")
+demo.save(relaxed.plot_residuals(truth=exact.predicted), "intervals")
+demo.record("share_in_prediction_interval", share_inside(relaxed, data))

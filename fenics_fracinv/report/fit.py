@@ -13,6 +13,7 @@ from .curves import Chart, Curve, Selection, log_derivative, spread, visible
 type Table = Mapping[str, Array]
 
 _FEWEST_FOR_A_BAND = 6  # rows; fewer get a bar each
+_FEWEST_ROWS_FOR_A_BAND = 40  # against their numbers, where neighbours may have nothing in common
 _MOST_RESIDUAL_PANELS = 6
 _DERIVATIVE_RANGE = 1e-4  # of the largest, below which a derivative is only noise
 
@@ -22,8 +23,8 @@ def _dots(count: int) -> dict[str, Any]:
 
 
 def _band(axes: Any, x: Array, low: Array, high: Array, **style: Any) -> None:
-    if len(x) < _FEWEST_FOR_A_BAND:
-        axes.vlines(x, low, high, linewidth=6, **style)
+    if len(x) < (_FEWEST_ROWS_FOR_A_BAND if x.dtype.kind == "i" else _FEWEST_FOR_A_BAND):
+        axes.vlines(x, low, high, **style | {"linewidth": min(6, 100 / len(x))})
     else:
         axes.fill_between(x, low, high, **{"linewidth": 0.8} | style)
 

@@ -80,7 +80,7 @@ def _colours(scale: str, values: Array) -> dict[str, Any]:
         return {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}
     if scale == "field":
         return {"cmap": "viridis", "vmin": low, "vmax": high}
-    return {"cmap": "magma", "vmin": 0.0, "vmax": max(high, 1.0) if scale == "ratio" else high}
+    return {"cmap": "magma", "vmin": 0.0, "vmax": max(high, 1.0) if scale == "ratio" and high > 0.5 else high}
 
 
 def _map(figure: Figure, place: Place, view: View, image: Array, colours: dict, marks: dict[str, Array]) -> Any:
@@ -170,7 +170,7 @@ def _lines(name: str, groups: Groups, truth: Array | None, marks: dict[str, Arra
 def field_maps(name: str, groups: Groups, *, truth: Array | None = None, zoom: bool = True) -> Figure:
     """In 3D, three slices through the middle of the sensors, on which all wells and sensors are projected."""
     dimension = sum(axis in groups["fields"] for axis in "xyz")
-    quantity = name if field_stem(name, groups["fields"]) == name else f"ln {name}"
+    quantity = name if field_stem(name, groups["fields"]) == name else f"{name}, natural log"
     marks = _marks(groups, dimension)
     if dimension == 1:
         return _lines(name, groups, truth, marks, quantity)

@@ -1,6 +1,5 @@
 """The result of an inversion."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,10 +10,10 @@ from ..arrays import Array
 from ..errors import InputError, suggest
 from ..fem.domain import Domain
 from ..io.netcdf import Groups, as_data_tree, read_netcdf
-from ..io.relay import Relay
 from ..io.text import PathLike
 from ..report.columns import field_stem, flattened
 from ..report.text import fit_of, posterior_repr, summary_text
+from .copying import OnAMesh
 from .writing import json_types, save_posterior
 
 if TYPE_CHECKING:  # Matplotlib takes as long to import as a small inversion takes to run
@@ -28,7 +27,7 @@ def groups_of(posterior: "Posterior") -> Groups:
     return posterior._groups
 
 
-class Posterior:
+class Posterior(OnAMesh[Domain]):
     """What `invert`, `sample` and `load` return.
 
     Attributes:
@@ -52,10 +51,9 @@ class Posterior:
         domain: Domain | None = None,
         comm: MPI.Comm = MPI.COMM_SELF,
     ) -> None:
+        super().__init__(domain, comm)
         self._summary = json_types(summary)
         self._groups = groups
-        self._domain = domain
-        self._relay = Relay(comm)
         self.verdict: str = summary["verdict"]
         self.fit: str = fit_of(summary)
         self.doubts: list[dict[str, str]] = summary.get("doubts", [])
@@ -87,44 +85,26 @@ class Posterior:
 
         return notebook_html(self._summary)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A mesh and a communicator cannot leave their process, so a pickled posterior is like a loaded one."""
-        return vars(self) | {"_domain": None, "_relay": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _relay=Relay(MPI.COMM_SELF))
-
-    def _twin(self, state: dict[str, Any]) -> "Posterior":
-        twin = object.__new__(type(self))
-        vars(twin).update(state, _domain=self._domain, _relay=self._relay)
-        return twin
-
-    def __copy__(self) -> "Posterior":
-        return self._twin(vars(self))
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Posterior":
-        return self._twin(copy.deepcopy(self.__getstate__(), memo))
-
     def field(self, name: str, draw: int | None = None) -> Any:
         """A column of `fields` as a DOLFINx Function; or with `draw`, that row of `field_draws[name]`."""
         choices = self.fields if draw is None else self.field_draws
         if name not in choices:
             what = "is no field" if draw is None else "are no draws of"
             raise InputError(f"there {what} {name!r}. {suggest(name, choices)}")
-        if self._domain is None:
+        if self._meshed is None:
             where = "fields" if draw is None else "field_draws"
             raise InputError(f"a loaded or unpickled posterior has no mesh. Its values are in {where}[{name!r}].")
         if draw is not None and draw not in range(len(choices[name])):
             raise InputError(f"draw must be a whole number from 0 to {len(choices[name]) - 1}, not {draw!r}.")
         values = choices[name] if draw is None else choices[name][int(draw)]
-        return self._domain.function(values[self._domain.grid.numbers], name)
+        return self._meshed.function(values[self._meshed.grid.numbers], name)
 
     def save(self, folder: PathLike, *, force: bool = False) -> None:
         """Write the summary, the tables, posterior.nc, the report and, with a field, fields.xdmf.
 
         Under MPI, call it on every rank or on rank 0 alone; for a field on a distributed mesh, on every rank.
         """
-        save_posterior(Path(folder), self._summary, self._groups, self._domain, self._relay, force)
+        save_posterior(Path(folder), self._summary, self._groups, self._meshed, self._relay, force)
 
     def to_arviz(self) -> Any:
         """What posterior.nc holds, as the xarray DataTree that ArviZ takes. It needs xarray."""
@@ -161,7 +141,7 @@ class Posterior:
         return self._plots().residuals(truth)
 
     def plot_fields(self, name: str | None = None, *, truth: Any = None, zoom: bool = True) -> "Figure":
-        """Maps of an unknown field. `truth` is in the units of `fields`; `zoom` leaves out a graded mesh's far field."""
+        """Maps of an unknown field. `truth` is in the units of `fields`; `zoom` cuts off a graded mesh's far field."""
         return self._plots().field(name, truth, zoom=zoom)
 
 
