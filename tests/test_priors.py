@@ -87,7 +87,7 @@ def test_the_basis_is_that_of_the_dense_eigenproblem(cell, n, length):
 
 @pytest.mark.parametrize("cell", ["quadrilateral", "triangle"])
 def test_repeated_eigenvalues_give_one_basis_whatever_the_order_of_the_cells(cell):
-    grid = general_problem(16, cell)._domain.grid
+    grid = statement_of(general_problem(16, cell)).domain.grid
     order = np.random.default_rng(0).permutation(grid.cell_count)
     first, second = (
         karhunen_loeve(grid.centres[rows], grid.volumes[rows], grid.bounds, [0.1, 0.1], 1.0, 12).basis
@@ -98,6 +98,6 @@ def test_repeated_eigenvalues_give_one_basis_whatever_the_order_of_the_cells(cel
 
 @pytest.mark.parametrize(("n", "length", "modes", "kept"), [(80, 0.1, 12, 0.49), (50, 0.03, 34, 0.17)])
 def test_the_variance_kept_in_the_papers_examples(n, length, modes, kept):
-    grid = general_problem(n)._domain.grid
+    grid = statement_of(general_problem(n)).domain.grid
     expansion = karhunen_loeve(grid.centres, grid.volumes, grid.bounds, [length] * 2, 1.0, modes)
     assert expansion.variance_kept == pytest.approx(kept, abs=0.005)
