@@ -40,8 +40,8 @@ def karhunen_loeve(
     """
     if np.max(np.ptp(bounds, axis=0) / lengths) * FEATURES_A_LENGTH > _MOST_FEATURES:
         raise InputError(
-            f"length is under 1/{_MOST_FEATURES / FEATURES_A_LENGTH:g} of the mesh's extent, where a few modes describe "
-            "nothing. Check its units."
+            f"length is under 1/{_MOST_FEATURES / FEATURES_A_LENGTH:g} of the mesh's extent, where a few modes "
+            "describe nothing. Check its units."
         )
     weights = volumes / total(volumes.sum())
     axes = [
