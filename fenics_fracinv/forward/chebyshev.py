@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..systems.system import Blocks, Factor, Load, State, System
+from ..systems.kernels import products
+from ..systems.system import Factor, Load, State, System
 
 MOST_TERMS = 512
 
@@ -48,32 +49,43 @@ class Recurrence:
         """v_step, from the values `solved` of the last solve, v_(step-1) and v_(step-2)."""
         if step == 0:
             return solved
-        result = solved / self.half_width - current
-        return result if step == 1 else 2 * result - previous
+        result = solved * (min(step, 2) / self.half_width)
+        result -= current
+        if step > 1:
+            result -= current
+            result -= previous
+        return result
 
-    def run(self, load: Load, count: int, keep: bool) -> tuple[Array, list[State]]:
-        """This rank's share of each solve's readings (count + 1, sensors, lanes), and the states if `keep`."""
-        volumes, readings, states = self.system.skeleton.volumes[:, None], [], []
+    def run(self, load: Load, count: int, kept: int) -> tuple[Array, list[State]]:
+        """This rank's share of each solve's readings (count + 1, sensors, lanes), and the first `kept` states."""
+        volumes = self.system.skeleton.volumes[:, None]
+        readings, states = [], []
         current = previous = np.zeros(0)
         for step in range(count + 1):
             state = self.factor.solve(load)
             readings.append(self.system.sensors.read(state, self.resistivity))
-            states += [state] * keep
+            if step < kept:
+                states.append(state)
             if step < count:
                 current, previous = self._next(step, state.values, current, previous), current
                 load = Load(volumes * current)
         return np.array(readings), states
 
     def tangent(self, states: list[State], resistivity: Array | None, sink: Array | None) -> Array:
-        """The change of the readings under a change of the fine resistivity and of the system's sink."""
-        system, sensors, readings = self.system, self.system.sensors, []
-        resistance: Blocks | None = None if resistivity is None else system.resistance(-resistivity)
+        """The change of the readings under a change of the fine resistivity or of the system's sink.
+
+        The changes have a lane for each direction, so one sample's states and factor serve eight of them.
+        """
+        system, sensors = self.system, self.system.sensors
+        resistance = None if resistivity is None else system.resistance(-resistivity)
+        readings = []
         current = previous = np.zeros_like(states[0].values)
         for step, state in enumerate(states):
             source = system.skeleton.volumes[:, None] * current
             if sink is not None:
-                source -= sink * state.values
-            change = self.factor.solve(Load(source, None if resistance is None else resistance @ state.flows))
+                source = source - sink * state.values
+            drive = None if resistance is None else products(resistance.matrices, resistance.scale, state.flows)
+            change = self.factor.solve(Load(source, drive))
             readings.append(sensors.read(change, self.resistivity))
             if resistivity is not None and len(sensors.tap_cells):
                 readings[-1] += sensors.tap_weights @ (sensors.taps(state) * resistivity[sensors.tap_cells])
