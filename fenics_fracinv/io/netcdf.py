@@ -2,11 +2,10 @@
 
 import io
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-import h5netcdf
 import h5py
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..arrays import Array
 from ..errors import InputError
 
 FORMAT = 1
-_LONGEST_NUMBERED = 100_000  # a longer dimension does without the array 0, 1, 2, ...
+_MOST_NUMBERED_CELLS = 100_000  # more do without the array 0, 1, 2, ...
 
 type Groups = dict[str, dict[str, Array]]
 
@@ -46,32 +45,51 @@ def _dimensions(title: str, name: str, key: str, count: int, fields: Collection[
     return rows[:count] + (f"{key}_mode" if name in fields else f"{key}_entry",) * (count - len(rows))
 
 
-def netcdf_bytes(summary: dict[str, Any], groups: Groups) -> bytes:
+def _add_dimension(group: h5py.Group, name: str, size: int, numbers: Array | None) -> None:
+    if name == "cell" and size > _MOST_NUMBERED_CELLS:
+        scale = group.create_dataset(name, (size,), "f4")  # never written, so it takes no room
+        scale.make_scale(f"This is a netCDF dimension but not a netCDF variable.{size:10}")
+    else:
+        group.create_dataset(name, data=np.arange(size) if numbers is None else numbers).make_scale(name)
+    if numbers is not None:
+        group[name].attrs["long_name"] = name
+
+
+def _add_group(file: h5py.File, title: str, arrays: Mapping[str, Array], fields: Collection[str]) -> None:
+    group = file.create_group(title, track_order=True)
+    group.attrs["inference_library"] = "fenics_fracinv"
+    arrays = dict(arrays)
+    numbers = {"observation": arrays.pop("observation")} if title in _OF_SOME_ROWS else {}
+    for number, (name, values) in enumerate(arrays.items()):
+        key = name.replace("/", "_").replace("\0", "_")
+        if key in _ROWS[title] or not key.strip(". ") or key in group:
+            key += f"_{number}"
+        dimensions = _dimensions(title, name, key, values.ndim, fields)
+        for dimension, size in zip(dimensions, values.shape, strict=True):
+            if dimension not in group:
+                _add_dimension(group, dimension, size, numbers.get(dimension))
+        if values.dtype.kind == "U":
+            variable = group.create_dataset(key, data=values.astype(object), dtype=h5py.string_dtype())
+        else:
+            variable = group.create_dataset(key, data=values)
+        variable.attrs["long_name"] = name
+        for axis, dimension in zip(variable.dims, dimensions, strict=True):
+            axis.attach_scale(group[dimension])
+    if title == "observed_data":  # ArviZ takes every variable that is no coordinate for a measurement
+        others = [key for key in group if key not in ("observation", "value") and key.split() == [key]]
+        if others:
+            group["value"].attrs["coordinates"] = " ".join(others)
+
+
+def netcdf_bytes(summary: dict[str, Any], groups: Groups) -> memoryview:
+    """netCDF-4 is HDF5 with a scale for each dimension. h5py writes that in a fifth of h5netcdf's time."""
     stream = io.BytesIO()
-    with h5netcdf.File(stream, "w") as file:
+    with h5py.File(stream, "w", track_order=True) as file:
         file.attrs["format"] = FORMAT
         file.attrs["summary"] = json.dumps(summary)
         for title, arrays in groups.items():
-            group, rows = file.create_group(title), _ROWS[title]
-            group.attrs["inference_library"] = "fenics_fracinv"
-            for number, (name, values) in enumerate(arrays.items()):
-                if title in _OF_SOME_ROWS and name == "observation":
-                    group.dimensions[name] = len(values)
-                    group.create_variable(name, (name,), data=values).attrs["long_name"] = name
-                    continue
-                key = name.replace("/", "_").replace("\0", "_")
-                key += f"_{number}" if key in rows or key in group.variables or not key.strip(". ") else ""
-                dimensions = _dimensions(title, name, key, values.ndim, summary["fields"])
-                for dimension, size in zip(dimensions, values.shape, strict=True):
-                    if dimension not in group.dimensions:
-                        group.dimensions[dimension] = size
-                        if size <= _LONGEST_NUMBERED:
-                            group.create_variable(dimension, (dimension,), data=np.arange(size))
-                text = values.dtype.kind == "U"
-                variable = group.create_variable(key, dimensions, h5py.string_dtype() if text else values.dtype)
-                variable[...] = values.astype(object) if text else values
-                variable.attrs["long_name"] = name
-    return stream.getvalue()
+            _add_group(file, title, arrays, summary["fields"])
+    return stream.getbuffer()
 
 
 def as_data_tree(summary: dict[str, Any], groups: Groups) -> Any:
@@ -84,6 +102,8 @@ def as_data_tree(summary: dict[str, Any], groups: Groups) -> Any:
 
 
 def read_netcdf(path: Path) -> tuple[dict[str, Any], Groups]:
+    import h5netcdf  # only here, since most commands read no result
+
     def values(variable: Any) -> Array:
         array = variable[...]
         return array.astype(str) if array.dtype.kind == "O" else array
