@@ -1,28 +1,27 @@
 """A mesh with its Grid, and the passage of data between the two."""
 
-import errno
-import os
-import shutil
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 from mpi4py import MPI
 
 import basix
-import h5py
 import numpy as np
 import ufl
-from dolfinx import fem, io
+from dolfinx import fem
 
 from ..arrays import Array
 from ..errors import InputError
-from ..parallel import total
-from .extract import extract_grid, pooled
+from ..parallel import together, total
+from .extract import extract_grid
 from .forms import broken_flux_space, compiled, flux_masses, outflow_per_unknown, weight
-from .meshes import Name, NamedMesh
+from .named import MeshArrays, Name, NamedMesh, check_layout
+from .numbering import owned_cells, pooled
+from .output import FieldFile
+from .shapes import outward
 from .symmetry import close_axis, reciprocal
+from .warped import mimetic
 
 LARGEST_COPIED = 250_000
 """Cells. A mesh up to this size is copied to every rank, which then works on samples of its own."""
@@ -45,14 +44,21 @@ class Domain:
             distribute = self.mesh.topology.index_map(self.mesh.topology.dim).size_global > LARGEST_COPIED
         distribute = distribute and self.mesh.comm.size > 1
         self._pool = MPI.COMM_SELF if distribute else self.mesh.comm
-        self.grid, self._cells, self._facets = extract_grid(self.mesh, named.symmetry, distribute)
+        self.grid, self._cells, self._facets = extract_grid(named, distribute)
         self.regions: dict[Name, Array] = {
             name: np.unique(pooled(self._pool, self._cells[cells[cells < len(self._cells)]]))
             for name, cells in named.regions.items()
         }
-        self.sides: dict[Name, Array] = {} if any(isinstance(n, str) for n in named.sides) else self._box_sides()
-        for name, facets in named.sides.items():
-            self.sides[name] = np.setdiff1d(pooled(self._pool, self._facets[facets]), [-1])
+        tagged = {
+            name: np.setdiff1d(pooled(self._pool, self._facets[facets]), [-1]) for name, facets in named.sides.items()
+        }
+        self.sides: dict[Name, Array] = tagged if self._names_boundary(tagged) else self._box_sides() | tagged
+        self._copied_geometry = self._gathered_geometry() if self._pool.size > 1 else None
+
+    def _names_boundary(self, sides: dict[Name, Array]) -> bool:
+        """Whether the user named some of the boundary, and not only lines inside the mesh."""
+        named = [facets for name, facets in sides.items() if isinstance(name, str)]
+        return bool(total(self.grid.comm, sum(self.grid.exterior[facets].sum() for facets in named)))
 
     def _box_sides(self) -> dict[Name, Array]:
         """The parts of the boundary that lie on the bounding box."""
@@ -63,7 +69,7 @@ class Domain:
             for name, bound in zip(names, grid.bounds[:, axis], strict=True):
                 tolerance = 1e-9 * (bound if self.radial else np.ptp(grid.bounds[:, axis])) + 1e-14 * abs(bound)
                 on = outside & (np.abs(grid.facet_centres[:, axis] - bound) <= tolerance)
-                if total(grid.comm, on.sum()):
+                if grid.has_inactive or total(grid.comm, on.sum()):
                     sides[name] = np.flatnonzero(on)
         return sides
 
@@ -96,7 +102,25 @@ class Domain:
         if girths is not None:
             for mass in masses:
                 close_axis(mass, girths)
+        if grid.warped:
+            offsets = grid.facet_centres[grid.facets] - grid.centres[:, None]
+            normals = outward(offsets, (grid.facet_normals * grid.facet_areas[:, None])[grid.facets])
+            return np.array([mimetic(mass, offsets, normals, axis) for axis, mass in enumerate(masses)])
         return masses
+
+    def cell_values(self, values: Array) -> Array:
+        """A user's array -> (all cells,) in users' order. It is for the mesh's cells, or for its box's stated ones."""
+        grid, box = self.grid, self.named.box
+        if box is not None and values.size == box.active.size and (values.size != grid.cell_count or values.ndim > 1):
+            check_layout(values.shape, box.active.shape)
+            return values.ravel()[box.origins]
+        if values.size != grid.cell_count:
+            stated = "" if box is None else f", from a box of {box.active.size:,}"
+            raise InputError(
+                f"has {values.size:,} values, but the mesh has {grid.cell_count:,} cells{stated}. Give one a cell."
+            )
+        check_layout(values.shape, grid.tensor_shape)
+        return values.ravel()
 
     def _evaluate(self, form: Any, points: Array) -> Array:
         """A scalar UFL expression at reference `points` of the owned cells: (grid cells, points)."""
@@ -108,7 +132,8 @@ class Domain:
         if not domains:
             return np.full((len(self.grid.numbers), len(points)), float(form))
         expression = compiled(lambda options: fem.Expression(form, points, MPI.COMM_SELF, jit_options=options))
-        local = expression.eval(self.mesh, np.arange(len(self._cells), dtype=np.int32))
+        cells = np.arange(len(self._cells), dtype=np.int32)
+        local = expression.eval(self.mesh, cells) if len(cells) else np.zeros(0)
         return self.in_grid_order(local.reshape(-1, len(points)))
 
     def on_cells(self, form: Any) -> Array:
@@ -149,34 +174,35 @@ class Domain:
         result.x.scatter_forward()
         return result
 
+    def geometry(self) -> MeshArrays:
+        """The points and the cells of the whole mesh, in users' order. Only a distributed grid needs other ranks."""
+        return self._copied_geometry or self._gathered_geometry()
+
+    def _gathered_geometry(self) -> MeshArrays:
+        mesh = self.mesh
+        nodes = mesh.geometry.index_map()
+        points = pooled(mesh.comm, mesh.geometry.x[: nodes.size_local, : self.grid.dimension])
+        cells = np.append(np.arange(*nodes.local_range), nodes.ghosts)[owned_cells(mesh)]
+        return MeshArrays(mesh.topology.cell_name(), points, self.grid.gather(self.in_grid_order(cells)))
+
     def outlines(self) -> Array:
         """(all cells, corners, 2) the polygons of a 2D mesh, in users' order."""
-        corners = self.mesh.geometry.dofmaps[0][: len(self._cells)]
-        local = self.mesh.geometry.x[corners[:, [0, 1, 3, 2] if corners.shape[1] == 4 else [0, 1, 2]], :2]
-        return self.grid.gather(pooled(self._pool, local)[np.argsort(pooled(self._pool, self._cells))])
+        mesh = self.geometry()
+        return mesh.points[mesh.cells[:, [0, 1, 3, 2] if mesh.cell_type == "quadrilateral" else [0, 1, 2]]]
 
     def write_xdmf(self, path: Path, frames: Iterable[tuple[float, dict[str, Array]]], comm: MPI.Comm) -> None:
-        """Write named cell fields at each time. Of all the ranks of `comm`, those that share rank 0's mesh do."""
-        if not self.mesh.comm.allreduce(comm.rank == 0):
+        """Rank 0 of `comm` writes named fields on the grid's cells at each time. Ranks that share its grid help."""
+        grid, writes = self.grid, comm.rank == 0
+        if not total(grid.comm, writes):
             return
-
-        def require_room(values_a_cell: int) -> None:  # HDF5 would report a full disk in a hundred lines
-            if self.mesh.comm.allreduce(shutil.disk_usage(path.parent).free < 8 * values_a_cell * self.grid.cell_count):
-                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
-        require_room(16)
-        try:
-            with io.XDMFFile(self.mesh.comm, path, "w") as file:
-                file.write_mesh(self.mesh)
-                for time, fields in frames:
-                    require_room(4 * len(fields))
-                    for name, values in fields.items():
-                        file.write_function(self.function(values, name), time)
-        except RuntimeError as error:
-            raise OSError(f"{path.name} could not be written ({error})") from None
-        self.mesh.comm.Barrier()
-        try:  # DOLFINx does not notice every write that fails
-            ElementTree.parse(path)
-            h5py.File(path.with_suffix(".h5"), "r", locking=False).close()
-        except (OSError, ElementTree.ParseError):
-            raise OSError(f"{path.name} could not be written whole") from None
+        mesh = self.geometry()
+        with together(grid.comm):
+            file = FieldFile(path, mesh) if writes else None
+        for time, fields in frames:
+            whole = {name: grid.gather(values) for name, values in fields.items()}
+            with together(grid.comm):
+                if file:
+                    file.add(time, whole)
+        with together(grid.comm):
+            if file:
+                file.close()

@@ -1,10 +1,11 @@
 """From a DOLFINx mesh to a Grid, whole on every rank or distributed."""
 
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from mpi4py import MPI
 
-import basix
 import numpy as np
 from dolfinx import la
 from dolfinx import mesh as dmesh
@@ -15,89 +16,92 @@ from ..limits import check_limit
 from ..parallel import together, total
 from .forms import cell_volumes, flux_masses
 from .grid import Grid
-from .symmetry import Symmetry, close_axis, girth
+from .named import NamedMesh
+from .numbering import bounding_box, cell_centres, cell_numbers, owned_cells, pooled
+from .shapes import area_normals, bulges, facet_corners, outward
+from .symmetry import close_axis, girth
+from .warped import balanced_centres, is_warped, mimetic
 
-_ROUNDING = 1e-13
+_ON_AXIS = 1e-13  # of the outer radius: what a mesher's rounding leaves of x = 0
 
 
-def pooled(comm: MPI.Comm, rows: Array) -> Array:
-    return rows if comm.size == 1 else np.concatenate(comm.allgather(rows))
+@dataclass(frozen=True, eq=False)
+class _Facets:
+    """The facets of this rank's own cells."""
+
+    local: Array
+    """DOLFINx's indices."""
+    of_cells: Array
+    """(owned cells, m) indices into these arrays."""
+    centres: Array
+    areas: Array
+    """Without the symmetry's weight."""
+    normals: Array
+    lone: Array
+    """Whether a facet has one cell in the whole mesh."""
+    warped: bool
 
 
-def extract_grid(mesh: Any, symmetry: Symmetry, distributed: bool) -> tuple[Grid, Array, Array]:
+def extract_grid(named: NamedMesh, distributed: bool) -> tuple[Grid, Array, Array]:
     """The grid, and the index in it of each owned DOLFINx cell and of each local facet (or -1)."""
-    topology, dimension = mesh.topology, mesh.topology.dim
+    mesh, dimension = named.mesh, named.mesh.topology.dim
     _check_supported(mesh)
-    topology.create_connectivity(dimension, dimension - 1)
-    topology.create_connectivity(dimension - 1, dimension)
-    cell_map, facet_map = topology.index_map(dimension), topology.index_map(dimension - 1)
-    check_limit("cells", cell_map.size_global)
-    owned, points = cell_map.size_local, mesh.geometry.x[:, :dimension]
-    vertices = points[mesh.geometry.dofmaps[0][:owned]]
-    centres = vertices.mean(axis=1)
-    radii = np.linalg.norm(vertices - centres[:, None], axis=2).max(axis=1)
-    bounds = np.array(
-        [
-            total(mesh.comm, points.min(axis=0, initial=np.inf), MPI.MIN),
-            total(mesh.comm, points.max(axis=0, initial=-np.inf), MPI.MAX),
-        ]
-    )
-    numbers, tensor_shape = _cell_numbers(mesh, centres, bounds)
-    cell_facets = topology.connectivity(dimension, dimension - 1).array.reshape(
-        -1, len(basix.topology(mesh.basix_cell())[-2])
-    )[:owned]
-    neighbours = la.vector(facet_map)
-    neighbours.array[:] = np.bincount(cell_facets.ravel(), minlength=len(neighbours.array))
-    neighbours.scatter_reverse(la.InsertMode.add)
-    neighbours.scatter_forward()
-    local_ids = np.append(np.arange(*facet_map.local_range), facet_map.ghosts)
-    used = np.flatnonzero(np.bincount(cell_facets.ravel())).astype(np.int32)
-    corners = points[dmesh.entities_to_geometry(mesh, dimension - 1, used)]
-    areas, normals = _facet_shapes(corners)
-    facet_centres = corners.mean(axis=1)
-    girths = np.ones(len(local_ids))
-    girths[used] = girth(_radii(facet_centres, bounds), symmetry)
-    areas *= girths[used]
-    weighted = symmetry is not None and (dimension > 1 or bounds[0, 0] == 0)
-    mass = flux_masses(mesh, symmetry, girths[cell_facets] if weighted else None)
-    if weighted:
-        close_axis(mass, girths[cell_facets])
-    volumes = cell_volumes(mesh, symmetry)
-    with together(mesh.comm):
-        if (flat := np.flatnonzero(~np.isfinite(mass).all(axis=(1, 2)) | ~(volumes > 0))).size:
-            raise InputError(f"the mesh has a cell with no volume at {centres[flat[0]].tolist()}.")
+    centres = cell_centres(mesh)
+    bounds = bounding_box(mesh) if named.box is None else np.array([0 * named.box.size, named.box.size])
+    numbers, tensor_shape = cell_numbers(mesh, centres, bounds)
+    volumes = cell_volumes(mesh, named.symmetry)
+    _require_volume(mesh.comm, centres, volumes > 0)
+    facets = _facets(mesh, centres)
+    girths = _girths(named, facets.centres[:, 0], bounds)
+    weighted = named.symmetry is not None and (dimension > 1 or bounds[0, 0] == 0)
+    mass = _masses(named, facets, centres, girths if weighted else None)
+    has_inactive = named.box is not None and not named.box.active.all()
+    closed = girths == 0
+    if has_inactive:
+        on_box = np.abs(facets.centres[:, None] - bounds) <= 1e-12 * bounds[1]
+        closed |= facets.lone & ~on_box.any(axis=(1, 2))
+    reach = _bulges(named, facets.warped)
 
     pool = MPI.COMM_SELF if distributed else mesh.comm
+    facet_map = mesh.topology.index_map(dimension - 1)
+    local_ids = np.append(np.arange(*facet_map.local_range), facet_map.ghosts)
     sorted_numbers, by_number = np.unique(pooled(pool, numbers), return_index=True)
-    ids, by_id = np.unique(pooled(pool, local_ids[used]), return_index=True)
+    ids, by_id = np.unique(pooled(pool, local_ids[facets.local]), return_index=True)
     facet_index = np.full(len(local_ids), -1)
-    facet_index[used] = np.searchsorted(ids, local_ids[used])
+    facet_index[facets.local] = np.searchsorted(ids, local_ids[facets.local])
+
+    def by_cell(rows: Array) -> Array:
+        return pooled(pool, rows).take(by_number, axis=0)
+
+    def by_facet(rows: Array) -> Array:
+        return rows if pool.size == mesh.comm.size == 1 else pooled(pool, rows).take(by_id, axis=0)
+
+    mass = by_cell(mass)
     grid = Grid(
         comm=mesh.comm if distributed else MPI.COMM_SELF,
-        cell_count=cell_map.size_global,
+        cell_count=mesh.topology.index_map(dimension).size_global,
         numbers=sorted_numbers,
         tensor_shape=tensor_shape,
-        centres=pooled(pool, centres)[by_number],
-        radii=pooled(pool, radii)[by_number],
-        volumes=pooled(pool, volumes)[by_number],
-        facets=pooled(pool, facet_index[cell_facets])[by_number],
-        mass=pooled(pool, mass)[by_number],
+        centres=by_cell(centres),
+        radii=by_cell(_radii(mesh, centres)),
+        volumes=by_cell(volumes),
+        facets=by_cell(facet_index[facets.local][facets.of_cells]),
+        mass=mass,
         facet_count=facet_map.size_global,
         facet_ids=ids,
-        facet_centres=pooled(pool, facet_centres)[by_id],
-        facet_areas=pooled(pool, areas)[by_id],
-        facet_normals=pooled(pool, normals)[by_id],
-        exterior=pooled(pool, (neighbours.array[used] == 1) & (girths[used] > 0))[by_id],
+        facet_centres=by_facet(facets.centres),
+        facet_areas=by_facet(facets.areas * girths),
+        facet_normals=by_facet(facets.normals),
+        exterior=by_facet(facets.lone & ~closed),
+        closed=by_facet(closed),
         bounds=bounds,
-        girths=pooled(pool, girths[used])[by_id] if weighted else None,
+        girths=by_facet(girths) if weighted else None,
+        bulges=None if reach is None else by_cell(reach),
+        warped=facets.warped,
+        has_inactive=has_inactive,
     )
-    return grid, np.searchsorted(sorted_numbers, numbers), facet_index
-
-
-def _radii(points: Array, bounds: Array) -> Array:
-    """x, and exactly 0 where a mesher has left a point within rounding of the axis."""
-    flat = points.shape[1] > 1
-    return np.where(flat & (points[:, 0] <= _ROUNDING * bounds[1, 0]), 0.0, points[:, 0])
+    cell_index = numbers if len(sorted_numbers) == grid.cell_count else np.searchsorted(sorted_numbers, numbers)
+    return grid, cell_index, facet_index
 
 
 def _check_supported(mesh: Any) -> None:
@@ -111,38 +115,91 @@ def _check_supported(mesh: Any) -> None:
         )
     if mesh.geometry.cmaps[0].degree != 1 or mesh.geometry.x.dtype != np.float64:
         raise InputError("the mesh must have straight-sided cells (degree 1) and float64 coordinates.")
-
-
-def _cell_numbers(mesh: Any, centres: Array, bounds: Array) -> tuple[Array, tuple[int, ...] | None]:
-    """x fastest if the centres form a tensor grid, otherwise the order in which the cells were given."""
     count = mesh.topology.index_map(mesh.topology.dim).size_global
-    numbers, stride = np.zeros(len(centres), dtype=np.int64), 1
-    shape: list[int] = []
-    for axis, coordinates in enumerate(centres.T):
-        tolerance = 1e-14 * np.abs(bounds[:, axis]).max() + 1e-10 * np.ptp(bounds[:, axis]) * (len(bounds.T) > 1)
-        levels = np.unique(pooled(mesh.comm, np.unique(coordinates)))
-        levels = levels[np.append(True, np.diff(levels) > tolerance)]
-        numbers += stride * (np.searchsorted(levels, coordinates, side="right") - 1)
-        stride *= len(levels)
-        shape.insert(0, len(levels))
-        if stride > count:
-            break
-    if stride == count:
-        return numbers, tuple(shape)
-    original = np.array(mesh.topology.original_cell_index[: len(centres)])
-    if total(mesh.comm, original.max(initial=0), MPI.MAX) == count - 1:
-        return original, None
-    return np.searchsorted(np.sort(pooled(mesh.comm, original)), original), None  # a submesh or a refined mesh
+    if not count:
+        raise InputError("the mesh has no cells.")
+    check_limit("cells", count)
 
 
-def _facet_shapes(corners: Array) -> tuple[Array, Array]:
-    """Areas and unit normals from (facets, vertices, dimension)."""
-    count = corners.shape[1]
-    if count == 1:
-        return np.ones(len(corners)), np.ones_like(corners[:, 0])
-    if count == 2:
-        normals = (corners[:, 1] - corners[:, 0])[:, ::-1] * [1, -1]
-    else:  # two sides of a triangle, or the diagonals of a quadrilateral in tensor order
-        normals = np.cross(corners[:, -1] - corners[:, 0], corners[:, 2] - corners[:, 1]) / 2
-    areas = np.linalg.norm(normals, axis=1)
-    return areas, normals / areas[:, None]
+def _require_volume(comm: MPI.Comm, centres: Array, has_volume: Array) -> None:
+    with together(comm):
+        if not has_volume.all():
+            raise InputError(f"the mesh has a cell with no volume at {centres[np.argmin(has_volume)].tolist()}.")
+
+
+def _facets(mesh: Any, cell_centres: Array) -> _Facets:
+    topology, dimension = mesh.topology, mesh.topology.dim
+    topology.create_connectivity(dimension, dimension - 1)
+    topology.create_connectivity(dimension - 1, dimension)
+    m, corner_count = facet_corners(topology.cell_name()).shape
+    of_cells = topology.connectivity(dimension, dimension - 1).array.reshape(-1, m)[: len(cell_centres)]
+    cells_around = np.bincount(of_cells.ravel())
+    local = np.flatnonzero(cells_around).astype(np.int32)
+    of_cells = (np.cumsum(cells_around > 0, dtype=np.int32) - 1)[of_cells]
+    shared = partial(_shared, topology.index_map(dimension - 1), local)
+
+    nodes = dmesh.entities_to_geometry(mesh, dimension - 1, local).reshape(-1, corner_count)
+    corners = np.ascontiguousarray(mesh.geometry.x[:, :dimension]).take(nodes, axis=0)
+    normals = area_normals(corners)
+    areas = np.sqrt(np.einsum("fd,fd->f", normals, normals))
+    _require_volume(mesh.comm, cell_centres, (areas > 0)[of_cells].all(axis=1))
+    normals /= areas[:, None]
+    warped = corner_count == 4 and bool(total(mesh.comm, is_warped(corners)))
+    if warped:
+        centres = balanced_centres(corners, of_cells, cell_centres, mesh.comm, shared)
+    else:
+        centres = np.einsum("fvd->fd", corners) / corner_count
+    lone = shared(cells_around[local, None])[:, 0] == 1
+    return _Facets(local, of_cells, centres, areas, normals, lone, warped)
+
+
+def _shared(facet_map: Any, local: Array, rows: Array) -> Array:
+    """Sum `rows`, one for each of the `local` facets, over the ranks that hold each facet."""
+    if facet_map.comm.size == 1:
+        return rows
+    vector = la.vector(facet_map, rows.shape[1])
+    sums = vector.array.reshape(-1, rows.shape[1])
+    sums[local] = rows
+    vector.scatter_reverse(la.InsertMode.add)
+    vector.scatter_forward()
+    return sums[local]
+
+
+def _girths(named: NamedMesh, radii: Array, bounds: Array) -> Array:
+    if named.symmetry is not None and not named.radial:
+        radii = np.where(radii <= _ON_AXIS * bounds[1, 0], 0.0, radii)
+    return np.broadcast_to(girth(radii, named.symmetry), radii.shape)
+
+
+def _masses(named: NamedMesh, facets: _Facets, centres: Array, girths: Array | None) -> Array:
+    around = None if girths is None else girths[facets.of_cells]
+    mass = flux_masses(named.mesh, named.symmetry, around)
+    if around is not None:
+        close_axis(mass, around)
+    if facets.warped:
+        offsets = facets.centres[facets.of_cells] - centres[:, None]
+        normals = outward(offsets, (facets.normals * facets.areas[:, None])[facets.of_cells])
+        with np.errstate(invalid="ignore"):  # a cell that is turned inside out is refused below
+            mass = mimetic(mass, offsets, normals)
+    _require_volume(named.mesh.comm, centres, np.isfinite(np.einsum("cij->c", mass)))
+    return mass
+
+
+def _radii(mesh: Any, centres: Array) -> Array:
+    points, squares = np.ascontiguousarray(mesh.geometry.x[:, : centres.shape[1]]), np.zeros(len(centres))
+    for corner in owned_cells(mesh).T:
+        offsets = points.take(corner, axis=0) - centres
+        np.maximum(squares, np.einsum("cd,cd->c", offsets, offsets), out=squares)
+    return np.sqrt(squares)
+
+
+def _bulges(named: NamedMesh, warped: bool) -> Array | None:
+    """`Grid.bulges` of the owned cells. A twisted facet bulges too."""
+    if not warped:
+        return named.bulges
+    corners = named.mesh.geometry.x[owned_cells(named.mesh)]
+    reach = np.zeros((len(corners), 6))
+    for part in (named.bulges, bulges("hexahedron", corners, corners)):
+        if part is not None:
+            np.maximum(reach, part, out=reach)
+    return reach

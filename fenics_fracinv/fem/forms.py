@@ -48,13 +48,19 @@ def outflow_per_unknown(space: Any) -> Array:
     return _per_cell(_divergence(ufl.TestFunction(space), space.mesh) * ufl.dx, space)
 
 
-def _per_cell_pair(form: Any, space: Any) -> Array:
-    """(owned cells, m, m) the blocks of a bilinear form on a space with no continuity between cells."""
-    matrix = fem.assemble_matrix(_form(form))
+def _per_cell_pair(form: Any, coefficient: Any) -> Array:
+    """(owned cells, m, m) the symmetric blocks of a form linear in `coefficient`, with no continuity between cells.
+
+    Column j of every block is one assembled vector. That is faster and smaller than a sparse matrix.
+    """
+    space, ready = coefficient.function_space, _form(form)
     dofs = space.dofmap.list[: space.mesh.topology.index_map(space.mesh.topology.dim).size_local]
-    # A row holds its own cell's unknowns and no others, in increasing order.
-    rank = np.argsort(np.argsort(dofs, axis=1), axis=1)
-    return matrix.data[matrix.indptr[dofs][:, :, None] + rank[:, None, :]]
+    blocks = np.empty((*dofs.shape, dofs.shape[1]))
+    for j, column in enumerate(dofs.T):
+        coefficient.x.array[:] = 0
+        coefficient.x.array[column] = 1
+        blocks[:, j, j:] = blocks[:, j:, j] = fem.assemble_vector(ready).array[dofs[:, j:]]
+    return blocks
 
 
 def weight(mesh: Any, symmetry: Symmetry) -> Any:
@@ -79,10 +85,10 @@ def flux_masses(mesh: Any, symmetry: Symmetry, girths: Array | None, axis: int |
     which is exact for steady flow to a well.
     """
     fluxes = broken_flux_space(mesh)
-    sigma, v = ufl.TrialFunction(fluxes), ufl.TestFunction(fluxes)
+    sigma, v = fem.Function(fluxes), ufl.TestFunction(fluxes)
     product = ufl.inner(sigma, v) if axis is None or mesh.topology.dim == 1 else sigma[axis] * v[axis]
     density = weight(mesh, symmetry) if girths is not None else 1 / weight(mesh, symmetry)
-    mass = _per_cell_pair(product * density * _measure(symmetry), fluxes)
+    mass = _per_cell_pair(product * density * _measure(symmetry), sigma)
     per_outflow = 1 / outflow_per_unknown(fluxes)
     if girths is not None:
         per_outflow *= reciprocal(girths)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..parallel import total
+from .shapes import flux_weights, outward
 from .symmetry import reciprocal
 
 
@@ -40,11 +41,19 @@ class Grid:
     facet_normals: Array
     """(facets, dimension) unit normals of either sign."""
     exterior: Array
-    """(facets,) whether a facet is on the boundary of the whole mesh. The axis of a symmetry is no boundary."""
+    """(facets,) whether a facet is on the boundary of the whole mesh, and takes a condition."""
+    closed: Array
+    """(facets,) whether a facet has one cell, no condition and no outflow: on an axis, or by an inactive cell."""
     bounds: Array
     """(2, dimension) corners of the bounding box of the whole mesh."""
     girths: Array | None = None
     """(facets,) the symmetry's weight, on axisymmetric meshes and on radial ones that reach the centre."""
+    bulges: Array | None = None
+    """(cells, m) how far a curved or warped cell may reach beyond the plane of each facet."""
+    warped: bool = False
+    """Whether some cells are hexahedra other than parallelepipeds."""
+    has_inactive: bool = False
+    """Whether some cells of the box `bounds` are left out."""
 
     @property
     def on_axis(self) -> Array:
@@ -58,6 +67,9 @@ class Grid:
     def mean_flux_weights(self, cells: Array | slice = slice(None)) -> Array:
         """(cells, m, dimension): a cell's mean flux is the sum of its outflows times these."""
         offsets = self.facet_centres[self.facets[cells]] - self.centres[cells, None]
+        if self.warped:
+            facets = self.facets[cells]
+            return flux_weights(offsets, outward(offsets, self.facet_normals[facets] * self.facet_areas[facets, None]))
         if self.girths is None:
             return offsets / self.volumes[cells, None, None]
         facets = self.facets[cells]

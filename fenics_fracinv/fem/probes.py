@@ -26,12 +26,16 @@ def _candidates(grid: Grid, points: Array) -> tuple[Array, Array]:
     return np.concatenate([np.zeros(0, dtype=int), *near]), np.repeat(cells, [len(found) for found in near])
 
 
-def _excess(grid: Grid, points: Array, cells: Array) -> Array:
-    """How far each point is beyond each facet of its cell: -1 at the centre, 0 on the facet. (pairs, m)"""
+def _excess(grid: Grid, points: Array, cells: Array) -> tuple[Array, Array]:
+    """How far each point is beyond each facet of its cell, and how far the cell itself may be. Both are (pairs, m).
+
+    The cell's centre is at -1, and the plane of the facet at 0.
+    """
     facets = grid.facets[cells]
     normals, middles = grid.facet_normals[facets], grid.facet_centres[facets]
     depth = np.einsum("pfd,pfd->pf", middles - grid.centres[cells, None], normals)
-    return np.einsum("pfd,pfd->pf", points[:, None] - middles, normals) / depth
+    excess = np.einsum("pfd,pfd->pf", points[:, None] - middles, normals) / depth
+    return excess, np.zeros_like(excess) if grid.bulges is None else grid.bulges[cells] / np.abs(depth)
 
 
 def _shares(grid: Grid, owners: Array, count: int, missing: Callable[[int], str]) -> Array:
@@ -41,7 +45,13 @@ def _shares(grid: Grid, owners: Array, count: int, missing: Callable[[int], str]
     return 1 / found[owners]
 
 
-def _outside(grid: Grid) -> str:
+def _in_inactive_cell(grid: Grid, point: Array) -> bool:
+    return grid.has_inactive and bool(((grid.bounds[0] <= point) & (point <= grid.bounds[1])).all())
+
+
+def _outside(grid: Grid, point: Array) -> str:
+    if _in_inactive_cell(grid, point):
+        return "is in an inactive cell. Move it, or make that cell active."
     spans = ", ".join(f"{a} from {low:g} to {high:g}" for a, low, high in zip("xyz", *grid.bounds, strict=False))
     return f"is outside the mesh, which spans {spans}. Check its coordinates and their units."
 
@@ -49,9 +59,14 @@ def _outside(grid: Grid) -> str:
 def locate(grid: Grid, points: Array, label: Callable[[int], str]) -> tuple[Array, Array, Array]:
     """(point, cell, share) for every cell on this rank that holds one of `points`."""
     owners, cells = _candidates(grid, points)
-    inside = _excess(grid, points[owners], cells).max(axis=1) <= _TIE
+    excess, bulges = _excess(grid, points[owners], cells)
+    # A point that no cell's planes enclose may lie in the bulge of one, and goes to the nearest such cell.
+    beyond = np.where((excess <= bulges + _TIE).all(axis=1), np.maximum(excess.max(axis=1), 0), np.inf)
+    least = np.full(len(points), np.finfo(float).max)
+    np.minimum.at(least, owners, beyond)
+    inside = beyond <= total(grid.comm, least, MPI.MIN)[owners] + _TIE
     owners, cells = owners[inside], cells[inside]
-    return owners, cells, _shares(grid, owners, len(points), lambda i: f"{label(i)} {_outside(grid)}")
+    return owners, cells, _shares(grid, owners, len(points), lambda i: f"{label(i)} {_outside(grid, points[i])}")
 
 
 def locate_on_boundary(grid: Grid, points: Array, label: Callable[[int], str]) -> tuple[Array, ...]:
@@ -59,14 +74,17 @@ def locate_on_boundary(grid: Grid, points: Array, label: Callable[[int], str]) -
     owners, cells = _candidates(grid, points)
     pairs, sides = np.nonzero(grid.exterior[grid.facets[cells]])
     owners, cells, rows = owners[pairs], cells[pairs], np.arange(len(pairs))
-    excess = _excess(grid, points[owners], cells)
+    excess, bulges = _excess(grid, points[owners], cells)
     excess[rows, sides] = np.abs(excess[rows, sides])
     distance = np.maximum(excess, 0).sum(axis=1)
-    best = np.full(len(points), _OFF_BOUNDARY)
+    distance[distance > _OFF_BOUNDARY + bulges[rows, sides]] = np.inf
+    best = np.full(len(points), np.finfo(float).max)
     np.minimum.at(best, owners, distance)
     keep = distance <= total(grid.comm, best, MPI.MIN)[owners] + _TIE
     owners, cells, sides = owners[keep], cells[keep], sides[keep]
     remedy = "is not on the boundary of the mesh. Move it there, or use the kind 'value'."
+    if grid.has_inactive:
+        remedy = "is not on a side of the box beside an active cell. Move it there, or use the kind 'value'."
     shares = _shares(grid, owners, len(points), lambda i: f"{label(i)} {remedy}")
     facets = grid.facets[cells, sides]
     normals = grid.facet_normals[facets]
