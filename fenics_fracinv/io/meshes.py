@@ -1,95 +1,74 @@
 """Reading Gmsh and XDMF meshes with their named sides and regions."""
 
-import contextlib
-import io
-import re
-import tempfile
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..errors import InputError, located
-from ..fem.meshes import MeshArrays, Name, NamedMesh, mesh_from_arrays
+from ..fem.meshes import MeshArrays, Name, NamedMesh, bulges, mesh_from_arrays
 from ..limits import check_limit
 from ..parallel import together
-from .text import PathLike, decode, read_bytes
-from .xdmf import Block, read_grids
+from .blocks import Block, MeshFile
+from .gmsh import read_gmsh
+from .text import PathLike, read_bytes
+from .xdmf import read_xdmf
 
-_CELLS = {  # meshio's name: dimension, DOLFINx's name, and its order of the corners
-    "vertex": (0, "point", [0]),
-    "line": (1, "interval", [0, 1]),
-    "triangle": (2, "triangle", [0, 1, 2]),
-    "quad": (2, "quadrilateral", [0, 1, 3, 2]),
-    "tetra": (3, "tetrahedron", [0, 1, 2, 3]),
-    "hexahedron": (3, "hexahedron", [0, 1, 3, 2, 4, 5, 7, 6]),
-}
-
-type _Group = tuple[list[Name], int, Array]  # its names, its dimension, the corners of its cells
+_SAME_POINT = 1e-9  # of the mesh's extent
 
 
-def _shape(kind: str) -> tuple[int, str, list[int]]:
-    if (base := kind.rstrip("0123456789_")) not in _CELLS:
-        raise InputError(f"has cells of type {kind}. Use triangles, quadrilaterals, tetrahedra or hexahedra.")
-    return _CELLS[base]
-
-
-def _load(path: Path) -> tuple[Array, list[Block], Any]:
-    """The points, the blocks of cells, and meshio's mesh if it read them."""
-    import meshio
-
+def _load(path: Path) -> MeshFile:
     data = read_bytes(path)
     if path.suffix.lower() not in (".msh", ".xdmf", ".xmf"):
         raise InputError("is neither a Gmsh (.msh) nor an XDMF (.xdmf) file. Convert it with `meshio convert`.")
     try:
-        with contextlib.redirect_stderr(io.StringIO()), tempfile.TemporaryDirectory() as scratch:
-            if path.suffix.lower() == ".msh":
-                binary = re.search(rb"\$MeshFormat\s+\S+\s+1\s", data[:200])
-                clean = Path(scratch) / "mesh.msh"
-                clean.write_bytes(data if binary else re.sub(r"\n\s*\n", "\n", decode(data)).strip().encode() + b"\n")
-                mesh = meshio.gmsh.read(clean)
-            elif grids := read_grids(path, data):
-                return *grids, None
-            else:
-                mesh = meshio.xdmf.read(path)
+        with np.errstate(all="ignore"):
+            file = read_gmsh(data) if path.suffix.lower() == ".msh" else read_xdmf(path, data)
     except InputError:
         raise
-    except Exception as error:  # meshio raises whatever a broken file leads it to
+    except Exception as error:  # a broken file can lead a parser to raise anything
         raise InputError(
             f"is not a readable mesh ({str(error)[:200] or type(error).__name__}). Export it again."
         ) from None
-    integers = [
-        key for key, parts in mesh.cell_data.items() if parts[0].dtype.kind in "iu" and not key.startswith("gmsh:")
-    ]
-    tags = mesh.cell_data.get("gmsh:physical") or (
-        mesh.cell_data[integers[0]] if integers else [None] * len(mesh.cells)
-    )
-    if len(tags) != len(mesh.cells):
-        raise InputError("has elements both in and outside physical groups. Export it without 'save all'.")
-    return (
-        mesh.points,
-        [(block.type, block.data, tag) for block, tag in zip(mesh.cells, tags, strict=True)],
-        mesh,
-    )
+    blocks = [block for block in file.blocks if len(block.nodes)]
+    listed = all(block.nodes.min() >= 0 and block.nodes.max() < len(file.points) for block in blocks)
+    if not listed or file.points.ndim != 2 or not np.isfinite(file.points).all():
+        raise InputError("has cells whose points are missing or not finite. Export it again.")
+    return replace(file, blocks=blocks)
 
 
-def _groups(blocks: list[Block], mesh: Any) -> list[_Group]:
-    names = {(int(value[1]), int(value[0])): name for name, value in (mesh.field_data if mesh else {}).items()}
-    members: dict[tuple[int, int], list[Array]] = {}
-    for index, (kind, cells, tags) in enumerate(blocks):
-        dimension, _, corners = _shape(kind)
-        for tag in [] if tags is None else np.unique(tags).tolist():
-            if tag or not mesh or "gmsh:physical" not in mesh.cell_data:
-                members.setdefault((dimension, tag), []).append(cells[np.asarray(tags).ravel() == tag][:, corners])
-        for key, name in names.items():  # Gmsh 4 lists an entity's further groups only here
-            if key[0] == dimension and name in mesh.cell_sets and len(rows := mesh.cell_sets[name][index]):
-                members.setdefault(key, []).append(cells[rows][:, corners])
-    return [
-        ([names[key], key[1]] if key in names else [key[1]], key[0], np.vstack(parts)) for key, parts in members.items()
-    ]
+def _with_facets(mesh: MeshFile, facets: MeshFile) -> MeshFile:
+    """Add the tagged elements of a second file, whose points may be in another order."""
+    width = min(mesh.points.shape[1], facets.points.shape[1])
+    blocks = [block for block in facets.blocks if block.tags is not None]
+    if not blocks:
+        raise InputError("has no tagged facets. Write them with an integer for each.")
+    if not np.array_equal(mesh.points[:, :width], facets.points[:, :width]):
+        distances, twins = KDTree(mesh.points[:, :width]).query(facets.points[:, :width])
+        if max(distances[block.corners].max() for block in blocks) > _SAME_POINT * np.ptp(mesh.points, axis=0).max():
+            raise InputError("has points that are not the mesh's. Export both files from one mesh.")
+        blocks = [replace(block, nodes=twins[block.nodes]) for block in blocks]
+    return MeshFile(mesh.points, mesh.blocks + blocks, mesh.names | facets.names)
+
+
+def _groups(file: MeshFile, dimension: int) -> dict[Name, Array]:
+    """The corners of the elements of each group, by its name and by its tag."""
+    members: dict[Name, list[Array]] = {}
+    for block in file.blocks:
+        if block.dimension != dimension or block.tags is None:
+            continue
+        corners = block.corners
+        for tag in np.unique(np.ma.compressed(block.tags)).tolist():
+            for name in (file.names.get((dimension, tag)), tag):
+                if name is not None:
+                    members.setdefault(name, []).append(corners[np.ma.filled(block.tags == tag, False)])
+    if len({part.shape[1] for parts in members.values() for part in parts}) > 1:
+        raise InputError("has tagged elements that do not fit its cells. Mesh it with one type.")
+    return {name: np.vstack(parts) for name, parts in members.items()}
 
 
 def _keys(corners: Array) -> Array:
@@ -98,40 +77,56 @@ def _keys(corners: Array) -> Array:
     return rows.view(f"V{rows.shape[1] * 8}").ravel()
 
 
-def _arrays(path: Path, facets: Path | None) -> MeshArrays:
-    points, blocks, mesh = _load(path)
-    top = max((_shape(kind)[0] for kind, _, _ in blocks), default=0)
-    shapes = {_shape(kind)[1]: _shape(kind)[2] for kind, _, _ in blocks if _shape(kind)[0] == top}
+def _cell_blocks(file: MeshFile) -> list[Block]:
+    top = max((block.dimension for block in file.blocks), default=0)
     if top < 2:
         raise InputError("has no 2D or 3D cells. In Gmsh, put the surfaces or volumes in a physical group too.")
-    if len(shapes) > 1:
-        raise InputError(f"mixes cells of the types {' and '.join(shapes)}. Mesh it with one type.")
-    ((cell_type, corners),) = shapes.items()
-    cells = np.vstack([block[:, corners] for kind, block, _ in blocks if _shape(kind)[0] == top])
-    check_limit("cells", len(cells))
-    if cells.min() < 0 or cells.max() >= len(points) or not np.isfinite(points).all():
-        raise InputError("has cells whose points are missing or not finite. Export it again.")
-    cells = cells[np.sort(np.unique(_keys(cells), return_index=True)[1])]  # a cell is listed once for each group
-    used = np.unique(cells)
-    if np.ptp(points[used, top:], axis=0).max(initial=0) > 1e-9 * np.ptp(points[used], axis=0).max():
+    blocks = [block for block in file.blocks if block.dimension == top]
+    if len(types := dict.fromkeys(block.cell_type for block in blocks)) > 1:
+        raise InputError(f"mixes cells of the types {' and '.join(types)}. Mesh it with one type.")
+    return blocks
+
+
+def _bulges(blocks: list[Block], points: Array) -> Array | None:
+    """For each listed cell, how far its curved sides reach beyond the straight ones that stand for them."""
+    if all(block.nodes.shape == block.corners.shape for block in blocks):
+        return None
+    width = max(block.nodes.shape[1] for block in blocks)
+    nodes = np.vstack([np.pad(block.nodes, [(0, 0), (0, width - block.nodes.shape[1])], "edge") for block in blocks])
+    return bulges(blocks[0].cell_type, points[np.vstack([block.corners for block in blocks])], points[nodes])
+
+
+def _arrays(path: Path, facets: Path | None) -> MeshArrays:
+    file = _load(path)
+    blocks = _cell_blocks(file)
+    top, points = blocks[0].dimension, file.points
+    listed = np.vstack([block.corners for block in blocks])
+    check_limit("cells", len(listed))
+    keys, first = np.unique(_keys(listed), return_index=True)  # a cell is listed once for each group
+    rows, cell_of_key = np.unique(first, return_inverse=True)
+    used = np.unique(listed)
+    if np.ptp(points[used, top:], axis=0).max(initial=0) > _SAME_POINT * np.ptp(points[used], axis=0).max():
         raise InputError("has 2D cells that leave the x-y plane. In Gmsh, put the volume in a physical group too.")
-    groups = _groups(blocks, mesh)
+    if points.shape[1] < top:
+        raise InputError(f"has {top}D cells on points with fewer coordinates. Export it again.")
     if facets is not None:
         with located(facets):
-            groups += _groups(*_load(facets)[1:])
+            file = _with_facets(file, _load(facets))
+
     renumbered = np.full(len(points), -1)
     renumbered[used] = np.arange(len(used))
-    sides: dict[Name, Array] = {}
     regions: dict[Name, Array] = {}
-    for names, dimension, members in groups:
-        if dimension == top:
-            regions |= dict.fromkeys(names, np.flatnonzero(np.isin(_keys(cells), _keys(members))))
-        elif dimension == top - 1:
-            vertices = np.unique(renumbered.take(members, mode="clip"), axis=0)
-            sides |= dict.fromkeys(names, vertices[(vertices >= 0).all(axis=1)])
-    return MeshArrays(
-        cell_type, np.ascontiguousarray(points[used, :top], dtype=float), renumbered[cells], sides, regions
-    )
+    for name, members in _groups(file, top).items():
+        places = np.searchsorted(keys, _keys(members)).clip(max=len(keys) - 1)
+        regions[name] = np.unique(cell_of_key[places[keys[places] == _keys(members)]])
+    sides: dict[Name, Array] = {}
+    for name, members in _groups(file, top - 1).items():
+        vertices = np.unique(np.sort(renumbered[members], axis=1), axis=0)
+        sides[name] = vertices[(vertices >= 0).all(axis=1)]
+    plane = np.ascontiguousarray(points[:, :top], dtype=float)
+    reach = _bulges(blocks, plane)
+    cells = renumbered[listed[rows]]
+    return MeshArrays(blocks[0].cell_type, plane[used], cells, sides, regions, None if reach is None else reach[rows])
 
 
 def read_mesh(path: PathLike, *, facets: PathLike | None = None, comm: MPI.Comm = MPI.COMM_SELF) -> NamedMesh:

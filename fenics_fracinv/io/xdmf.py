@@ -1,5 +1,7 @@
-"""The grids of an XDMF file. meshio reads only files with one, while DOLFINx writes tags as further grids."""
+"""XDMF meshes. meshio reads only files with one grid, while DOLFINx writes tags as further grids."""
 
+import contextlib
+import io
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -8,17 +10,20 @@ import numpy as np
 
 from ..arrays import Array
 from ..limits import check_limit
+from .blocks import Block, MeshFile
 
-_TYPES = {
-    "polyline": "line",
-    "triangle": "triangle",
-    "quadrilateral": "quad",
-    "tetrahedron": "tetra",
-    "hexahedron": "hexahedron",
+_TYPES = {  # how XDMF's and meshio's names begin. A number may follow, as in Triangle_6.
+    "point": ("polyvertex", "vertex"),
+    "interval": ("polyline", "edge", "line"),
+    "triangle": ("tri",),
+    "quadrilateral": ("quad",),
+    "tetrahedron": ("tet",),
+    "hexahedron": ("hex",),
 }
 
-type Block = tuple[str, Array, Array | None]
-"""A meshio cell type, the vertices of each cell, and their tags."""
+
+def _cell_type(name: str) -> str:
+    return next((ours for ours, starts in _TYPES.items() if name.lower().startswith(starts)), name)
 
 
 def _data(parent: ElementTree.Element, folder: Path) -> Array:
@@ -34,17 +39,33 @@ def _data(parent: ElementTree.Element, folder: Path) -> Array:
         return file[inner][()].reshape(shape)
 
 
-def read_grids(path: Path, data: bytes) -> tuple[Array, list[Block]] | None:
-    """The points and the blocks of cells, or None for a file that is meshio's to read."""
+def read_xdmf(path: Path, data: bytes) -> MeshFile:
     grids = ElementTree.fromstring(data).findall("Domain/Grid")
-    topologies = [(grid, topology) for grid in grids if (topology := grid.find("Topology")) is not None]
     geometry = next((found for grid in grids if (found := grid.find("Geometry")) is not None), None)
     if geometry is None or len(grids) < 2:
-        return None
-    blocks: list[Block] = []
-    for grid, topology in topologies:
-        kind = topology.get("TopologyType", topology.get("Type", "")).lower()
-        attribute = grid.find("Attribute[@Center='Cell']")
-        tags = None if attribute is None else _data(attribute, path.parent).ravel().astype(int)
-        blocks.append((_TYPES.get(kind, kind), _data(topology, path.parent).astype(int), tags))
-    return _data(geometry, path.parent), blocks
+        return _read_one_grid(path)
+    blocks = []
+    for grid in grids:
+        if (topology := grid.find("Topology")) is not None:
+            cell_type = _cell_type(topology.get("TopologyType", topology.get("Type", "")))
+            attributes = [_data(found, path.parent).ravel() for found in grid.findall("Attribute[@Center='Cell']")]
+            tags = next((values.astype(int) for values in attributes if (values == values.round()).all()), None)
+            blocks.append(Block(cell_type, _data(topology, path.parent).astype(int), tags))
+    return MeshFile(_data(geometry, path.parent), blocks)
+
+
+def _read_one_grid(path: Path) -> MeshFile:
+    import meshio
+
+    with contextlib.redirect_stderr(io.StringIO()):
+        mesh = meshio.xdmf.read(path)
+    integers = [
+        parts for key, parts in mesh.cell_data.items() if parts[0].dtype.kind in "iu" and not key.startswith("gmsh:")
+    ]
+    if "gmsh:physical" in mesh.cell_data:
+        tags = [np.ma.masked_equal(np.abs(part).ravel(), 0) for part in mesh.cell_data["gmsh:physical"]]
+    else:
+        tags = [part.ravel() for part in integers[0]] if integers else [None] * len(mesh.cells)
+    blocks = [Block(_cell_type(block.type), block.data, part) for block, part in zip(mesh.cells, tags, strict=True)]
+    names = {(int(value[1]), int(value[0])): name for name, value in mesh.field_data.items()}
+    return MeshFile(mesh.points, blocks, names)

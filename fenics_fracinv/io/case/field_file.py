@@ -3,23 +3,32 @@
 from pathlib import Path
 from typing import Any
 
+from ...arrays import Array
 from ...errors import located
-from ...fem.meshes import NamedMesh
+from ...fem.meshes import NamedMesh, check_layout
 from ..fields import read_field
 from .schema import Section, validate
 
 
-class FieldFile(Section):
+class CellFile(Section):
     file: str
-    scale: float = 1.0
     layer: int | None = None
     keyword: str | None = None
-    log: bool = False
     decimal: str | None = None
 
 
-def field_of(table: dict[str, Any], place: str, mesh: NamedMesh, folder: Path) -> Any:
+class FieldFile(CellFile):
+    scale: float = 1.0
+    log: bool = False
+
+
+def field_of(table: dict[str, Any], place: str, mesh: NamedMesh, folder: Path) -> Array:
+    """A value for each of the mesh's cells. For a box, the file is for the cells that the case states."""
     options = validate(FieldFile, table, place).given()
-    cells = mesh.mesh.topology.index_map(mesh.mesh.topology.dim).size_global
+    path = folder / options.pop("file")
     with located(place):
-        return read_field(folder / options.pop("file"), cells=cells, **options)
+        if mesh.box is None:
+            return read_field(path, cells=mesh.mesh.topology.index_map(mesh.mesh.topology.dim).size_global, **options)
+        values = read_field(path, active=mesh.box.active, **options)
+        check_layout(values.shape, mesh.box.active.shape)
+        return values.ravel()[mesh.box.origins]
