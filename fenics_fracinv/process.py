@@ -4,20 +4,20 @@ import os
 import signal
 import sys
 import traceback
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
 from .errors import InputError, SetupError, SolveError
-
-_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+from .machine import LauncherWarning, launched_first
 
 
 def is_first_rank() -> bool:
     """Before MPI has started, the launcher's environment tells."""
     if mpi := sys.modules.get("mpi4py.MPI"):
         return mpi.COMM_WORLD.rank == 0
-    return all(os.environ.get(name, "0") == "0" for name in _RANK_VARIABLES)
+    return launched_first()
 
 
 def _write(text: str, stream: TextIO) -> None:
@@ -40,7 +40,7 @@ def _explain(error: BaseException, resumable: bool) -> tuple[str, int]:
     advice = " Add --resume to go on." if resumable else ""
     if isinstance(error, KeyboardInterrupt):
         return f"Interrupted.{advice}", 1
-    if isinstance(error, InputError | SetupError | SolveError):
+    if isinstance(error, InputError | SetupError | SolveError | LauncherWarning):
         return f"Error: {error}", 2 if isinstance(error, InputError) else 1
     if isinstance(error, OSError):
         return f"Error: {error}. Earlier results are unchanged.{advice}", 1
@@ -54,6 +54,7 @@ def guarded(*, resumable: bool = False) -> Iterator[None]:
     """If all ranks fail, the first one says why. If only some do, they say why and end the others."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
+    warnings.simplefilter("error", LauncherWarning)  # the tasks would all write to one folder
     try:
         yield
     except (Exception, KeyboardInterrupt) as error:
@@ -66,5 +67,5 @@ def guarded(*, resumable: bool = False) -> Iterator[None]:
                 _write(f"Rank {mpi.COMM_WORLD.rank}: {message}", sys.__stderr__ or sys.stderr)
                 abort(status)
         if is_first_rank():
-            _write(message, sys.stderr)
+            _write(message, sys.stderr if launched_first() else sys.__stderr__ or sys.stderr)
         raise SystemExit(status) from None

@@ -8,11 +8,13 @@ import os
 import signal
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import SetupError
+from .machine import LauncherWarning, compiler_complaint, launcher_complaint
 
 _WAYS = """fenics_fracinv needs a real-valued build of DOLFINx 0.11. Get it in one of these ways:
   - wheels (Linux, Python 3.12 or newer): `make setup` or `pip install ".[wheels]"` in the project's
@@ -59,6 +61,8 @@ def require_dolfinx() -> None:
     for number in (signal.SIGPIPE, signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         with suppress(ValueError, TypeError):  # only the main thread may, and only a handler that Python knows
             signal.signal(number, signal.getsignal(number))
+    if complaint := launcher_complaint():
+        warnings.warn(complaint, LauncherWarning, stacklevel=3)
 
 
 def _load_h5py_apart() -> None:
@@ -95,9 +99,17 @@ def _cache_folder() -> Path:
 
 @contextmanager
 def compiler_cache() -> Iterator[Path]:
-    """The folder of compiled code, held by one process at a time. The lock dies with its holder."""
+    """The folder of compiled code, held by one process at a time. The lock dies with its holder.
+
+    If the block fails on a machine that cannot compile, that is given as the cause.
+    """
     folder = _cache_folder()
     with open(folder / "lock", "a") as lock:
         with suppress(OSError):  # some cluster file systems have no locks
             fcntl.flock(lock, fcntl.LOCK_EX)
-        yield folder
+        try:
+            yield folder
+        except Exception:
+            if complaint := compiler_complaint():
+                raise SetupError(complaint) from None
+            raise

@@ -8,8 +8,10 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array
-from ..parallel import Team
+from ..parallel import Team, adopt
 from ..progress import Progress
+
+_CHUNKS_A_WORKER = 16  # between two chances to write a checkpoint
 
 
 class ForwardModel(Protocol):
@@ -49,6 +51,7 @@ class Evaluator:
     ) -> None:
         self.team, self.progress, self.budget = team or Team(), progress or Progress(), budget
         self._memory = memory
+        self._turns: Counter[str] = Counter()
         self.counts: Counter[tuple[str, str]] = Counter()
         """Evaluations by model and kind."""
         self.failures = 0
@@ -59,33 +62,57 @@ class Evaluator:
         return self.budget - self.counts.total()
 
     def run(self, model: ForwardModel, kind: str, job: Callable[[Array], Array], points: Array) -> Array:
-        """`job` maps a chunk of `points` to a row of numbers for each, the first of which is NaN on failure."""
+        """`job` maps a chunk of `points` to a row of numbers for each, the first of which is NaN on failure.
+
+        The points may change in their last bits: to the first rank's, or to those of the run that is resumed.
+        """
+        points = self.team.agree((model.name, kind), points)
         chunks = [points[start : start + model.chunk] for start in range(0, len(points), model.chunk)]
+        spare = self.left - len(points)
+
+        def solve(chunk: Array) -> Array:
+            with np.errstate(all="ignore"):
+                rows = job(chunk)
+            self.progress.advance(len(chunk) * min(self.team.groups, len(chunks)), spare)
+            return rows
+
+        def solve_all(some: list[Array]) -> list[Array]:
+            return self.team.map(solve, some, threaded=model.threaded)
+
+        is_quick = model.cheap and kind == "predictions"  # these are quicker made than stored
         results: list[Array] = []
-        block = 16 * self.team.workers
+        block = _CHUNKS_A_WORKER * self.team.workers
         for first in range(0, len(chunks), block):
             some = chunks[first : first + block]
-            results += self._run_block(model, kind, job, some)
-            self.progress.advance(sum(map(len, some)))
+            if self._memory is None or is_quick:
+                results += solve_all(some)
+            else:
+                results += self._replay(self._memory, f"{model.name}/{kind}/", some, solve_all)
         rows = np.concatenate(results)
         self.counts[model.name, kind] += len(points)
         self.failures += int(np.isnan(rows[:, 0]).sum())
         return rows
 
-    def _run_block(
-        self, model: ForwardModel, kind: str, job: Callable[[Array], Array], chunks: list[Array]
+    def _replay(
+        self, memory: Memory, label: str, chunks: list[Array], solve_all: Callable[[list[Array]], list[Array]]
     ) -> list[Array]:
-        def quietly(chunk: Array) -> Array:
-            with np.errstate(all="ignore"):
-                return job(chunk)
+        """Take what the memory has, and give it the rest. It knows a chunk by its turn, and keeps its points."""
+        keys = [_key(f"{label}{self._turns[label] + i}/{chunk.shape}".encode()) for i, chunk in enumerate(chunks)]
+        self._turns[label] += len(chunks)
+        found: dict[int, Array] = {}
+        for i, chunk in enumerate(chunks):
+            kept = memory.recall(keys[i])
+            if kept is not None and adopt(chunk, kept[: chunk.size].reshape(chunk.shape)):
+                found[i] = kept[chunk.size :]
+            elif (kept := memory.recall(_key(label.encode() + chunk.tobytes()))) is not None:  # as format 1 knew it
+                found[i] = kept
+        self.progress.advance(sum(len(chunks[i]) for i in found))
+        new = [i for i in range(len(chunks)) if i not in found]
+        for i, rows in zip(new, solve_all([chunks[i] for i in new]), strict=True):
+            found[i] = rows
+            memory.remember(keys[i], np.append(chunks[i], rows))
+        return [found[i].reshape(len(chunk), -1) for i, chunk in enumerate(chunks)]
 
-        if self._memory is None or (model.cheap and kind == "predictions"):  # these are quicker made than stored
-            return self.team.map(quietly, chunks, threaded=model.threaded)
-        label = f"{model.name}/{kind}/".encode()
-        keys = [hashlib.sha256(label + chunk.tobytes()).digest()[:16] for chunk in chunks]
-        known = [self._memory.recall(key) for key in keys]
-        new = [i for i, rows in enumerate(known) if rows is None]
-        for i, rows in zip(new, self.team.map(quietly, [chunks[i] for i in new], threaded=model.threaded), strict=True):
-            known[i] = rows
-            self._memory.remember(keys[i], rows)
-        return [np.reshape(rows, (len(chunk), -1)) for rows, chunk in zip(known, chunks, strict=True)]  # type: ignore[arg-type]
+
+def _key(text: bytes) -> bytes:
+    return hashlib.sha256(text).digest()[:16]

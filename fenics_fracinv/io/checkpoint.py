@@ -20,43 +20,51 @@ from ..arrays import Array
 from ..errors import InputError
 from ..parallel import on_root
 from .files import write_atomically
+from .identity import Identity
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 knew inputs and points by hashes of their floats. Its journals are read, and continued as format 2."""
 _SECONDS = 2.0  # between writes
-_SAME_MODEL = 1e-5  # of the largest prediction; versions cut a model's series differently, at up to 1e-6
 
 
 class Journal:
-    def __init__(self, folder: Path, digest: str, signature: Array, comm: MPI.Comm, say: Callable[[str], None]) -> None:
-        """`digest` stands for the inputs that are exact on any number of ranks, `signature` for the model."""
+    def __init__(self, folder: Path, identity: Identity | str, signature: Array, comm: MPI.Comm, say: Callable[[str], None]) -> None:
+        """`identity` stands for the inputs that are stated, and `signature` for the model."""
+        if isinstance(identity, str):
+            identity = Identity(identity, [], identity.__str__)
         self._folder, self._writes, self._say = folder, comm.rank == 0, say
         self._pending: dict[bytes, Array] = {}
         self._written = time.monotonic()
-        self._known, self._next = on_root(comm, lambda: self._open(digest, signature))
+        self._known, self._next = on_root(comm, lambda: self._open(identity, signature))
         if self._known:
             say(f"resuming from {folder}")
 
-    def _open(self, digest: str, signature: Array) -> tuple[dict[bytes, Array], int]:
+    def _open(self, identity: Identity, signature: Array) -> tuple[dict[bytes, Array], int]:
+        """What is known, and the number of the next segment."""
         header = self._folder / "inputs.json"
-        if not header.exists():
+        if header.exists():
+            self._check(header, identity, signature)
+        else:
             discard(self._folder)
             self._folder.mkdir(parents=True, exist_ok=True)
-            write_atomically(
-                header,
-                json.dumps({"format": FORMAT, "digest": digest, "signature": signature.tolist()}).encode(),
-            )
-            return {}, 0
+        write_atomically(header, json.dumps({"format": FORMAT, **identity.record(signature)}).encode())
+        return self._read_segments()
+
+    def _check(self, header: Path, identity: Identity, signature: Array) -> None:
         try:
             saved = json.loads(header.read_bytes())
-            if saved["format"] > FORMAT:
-                raise InputError(f"{self._folder} has format {saved['format']}, from a later version. Upgrade.")
-            same = same_inputs(saved, digest, signature)
-        except (json.JSONDecodeError, UnicodeError, KeyError, TypeError):
+            is_later = saved["format"] > FORMAT
+            same = not is_later and identity.matches(saved, signature)
+        except (ValueError, KeyError, TypeError):
             raise InputError(f"{header} is damaged. Start again with --force.") from None
+        if is_later:
+            raise InputError(f"{self._folder} has format {saved['format']}, from a later version. Upgrade.")
         if not same:
             raise InputError(
                 f"{self._folder} is a checkpoint from other inputs. Restore them, or start again with --force."
             )
+
+    def _read_segments(self) -> tuple[dict[bytes, Array], int]:
         known: dict[bytes, Array] = {}
         segments = sorted(self._folder.glob("solves-*.npz"))
         for path in segments:
@@ -94,8 +102,7 @@ class Journal:
 
 
 def same_inputs(saved: dict, digest: str, signature: Array) -> bool:
-    tolerance = _SAME_MODEL * np.abs(signature).max()
-    return saved.get("digest") == digest and np.allclose(saved["signature"], signature, rtol=0, atol=tolerance)
+    return Identity(digest, [], lambda: digest).matches(saved, signature)
 
 
 def discard(folder: Path) -> None:
