@@ -28,7 +28,9 @@ _SECONDS = 2.0  # between writes
 
 
 class Journal:
-    def __init__(self, folder: Path, identity: Identity | str, signature: Array, comm: MPI.Comm, say: Callable[[str], None]) -> None:
+    def __init__(
+        self, folder: Path, identity: Identity | str, signature: Array, comm: MPI.Comm, say: Callable[[str], None]
+    ) -> None:
         """`identity` stands for the inputs that are stated, and `signature` for the model."""
         if isinstance(identity, str):
             identity = Identity(identity, [], identity.__str__)

@@ -51,9 +51,8 @@ class Team:
         self.index, self.groups = leaders.index(leader), len(leaders)
         self.threads = thread_count() if group.size == 1 else 1
         self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
-        self._sharing = comm
-        self.parted = False
-        """Whether the groups have parted ways, so that only the first rank's result counts."""
+        self.sharing = comm
+        """The ranks that work together: all of them, or one group once they have parted ways."""
         if group.size > 1:
             self._meeting = group.Dup()  # apart from a job's own messages, in which some ranks may be stuck
             weakref.finalize(self, self._meeting.Free).atexit = False
@@ -68,8 +67,8 @@ class Team:
         Call it also after the last shared work, before any other collective.
         """
         points = np.zeros(0) if points is None else points
-        while self._sharing.size > 1:
-            comm = self._sharing
+        while self.sharing.size > 1:
+            comm = self.sharing
             notes = comm.allgather(((task, points.shape), zlib.crc32(points.tobytes())))
             if len(set(notes)) == 1:
                 break
@@ -86,14 +85,14 @@ class Team:
                 "the ranks that share a mesh took different decisions, as can happen if their processors differ. "
                 "Run on nodes of one kind, and add --resume to keep the work."
             )
-        self._sharing, self.parted = self.group, True
+        self.sharing = self.group
         self.index, self.groups = 0, 1
 
     def map[S, T](self, job: Callable[[S], T], items: Sequence[S], *, threaded: bool = False) -> list[T]:
         """`[job(item) for item in items]` on every rank. Item i is always computed by group i mod groups."""
         self.agree(("map", len(items)))
         mine = items[self.index :: self.groups]
-        with together(self._sharing), self._group_ending_together():
+        with together(self.sharing), self._group_ending_together():
             if threaded and self._pool and len(mine) > 1:
                 done = list(self._pool.map(job, mine))
             else:
