@@ -7,6 +7,7 @@ from helpers import SHARED, needs_shared
 
 import fenics_fracinv as fi
 from fenics_fracinv.model.expressions import Expression
+from fenics_fracinv.model.sources import files_read
 
 CLEAN = "kind,t,x,y,value\nflux,0.5,0,0.25,-1.5\nvalue,1500,0.5,0.75,0.002\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
@@ -69,18 +70,25 @@ def test_a_workbook_reads_the_same(tmp_path):
     book.save(tmp_path / "data.xlsx")
     with pytest.raises(fi.InputError, match="Name one"):
         fi.read_observations(tmp_path / "data.xlsx")
-    with pytest.raises(fi.InputError, match="line 4: value is missing"):
-        fi.read_observations(tmp_path / "data.xlsx", sheet="data")
+    assert fi.read_observations(tmp_path / "data.xlsx", sheet="data").t.tolist() == [1500]
+
+
+@pytest.mark.parametrize("gap", ["", "NaN", "n/a", "#N/A", "-9999"])
+def test_a_row_with_no_value_is_left_out_and_counted(tmp_path, gap):
+    for content, at in ((CLEAN.replace("-1.5", gap), None), (f"0.5,{gap}\n1500,0.002\n", [1])):
+        data = fi.read_observations(write(tmp_path, content), at=at)
+        assert (data.t.tolist(), data.values.tolist()) == ([1500], [0.002])
+        assert list(files_read(data)[0]["left_out"].values()) == [1]
 
 
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        *((CLEAN.replace("-1.5", gap), "line 2: value is missing") for gap in ("", "NaN", "n/a", "#N/A", "-9999")),
+        (CLEAN.replace("0.25", ""), "line 2: y is missing"),
         (CLEAN.replace(",-1.5", "").replace(",", " "), "line 2.*missing"),
         (CLEAN.replace("-1.5", "-1,5"), "line 2 has 6 cells.*Decimal commas"),
         (CLEAN.replace("1500", "soon"), "line 3: t is 'soon'"),
-        (CLEAN.replace("1500", "0"), "line 3: t must be positive"),
+        (CLEAN.replace("1500", "0").replace("0.5", "-1"), "no rows left.*2 with t <= 0"),
         (CLEAN.replace("flux", "flx"), "line 2.*Did you mean 'flux'"),
         (CLEAN.replace("y,value", "y,vlaue"), "Did you mean 'value'"),
         (CLEAN.replace("y,value", "y,x"), "twice"),
@@ -117,9 +125,8 @@ def test_a_series_takes_its_place_and_scales(tmp_path, content):
     "content",
     [
         "0.5\n2 0.1\n",
-        "0.5 NaN\n2 0.1\n",
         "0.5 0.1\n2\n",
-        "1,\n2,3\n",
+        ",1\n2,3\n",
         "1 2\n3 4 5",
         "t,h\nabout 1,2\n3,4",
         "#DIV/0! 2\n3 4",

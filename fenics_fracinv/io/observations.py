@@ -1,151 +1,185 @@
 """Reading observations."""
 
-import difflib
-import re
+import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, finite, listed, located, positive
-from ..limits import check_limit
-from ..model.observations import Observations, from_rows
-from ..model.series import Series, Source
-from .numbers import decimal_mark, number
+from ..model.observations import Observations, from_rows, series_of
+from ..model.series import Instrument, Series, Setting, Source
+from .sensors import read_sensors
 from .series import read_series
-from .tables import read_table
-from .text import PathLike
-
-_COLUMNS = ("kind", "t", "x", "y", "z", "value", "noise")
-_ALIASES = {"time": "t", "r": "x", "radius": "x", "sigma": "noise", "sd": "noise", "std": "noise"}
-RESULT_COLUMNS = (
-    "predicted",
-    "best_fit",
-    "credible_low",
-    "credible_high",
-    "prediction_low",
-    "prediction_high",
-)
+from .tables.columns import Choice, bare
+from .tables.pages import Tabular, name_of
+from .tables.readings import Readings, refuse_idle_dates
+from .tables.times import Options, Start
 
 
-def _column(cell: str) -> str:
-    """A header cell's name, without its letter case or a unit in brackets."""
-    return re.split(r"[(\[]", cell, maxsplit=1)[0].strip(" \u00a0'").lower()
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What `read_observations` is told, apart from how to find the columns."""
 
+    noise: Setting | None = None
+    kind: str | None = None
+    at: Sequence[float] | float | None = None
+    time_scale: float = 1.0
+    value_scale: float = 1.0
+    experiment: str | None = None
+    offset: Setting | None = None
+    gain: Setting | None = None
+    correlation_time: Setting | None = None
+    degrees_of_freedom: Setting | None = None
 
-def _names(cells: list[str]) -> list[str]:
-    names = [_column(cell) for cell in cells]
-    return [name if _ALIASES.get(name) in names else _ALIASES.get(name, name) for name in names]
-
-
-def _is_header(cells: list[str]) -> bool:
-    return {"t", "x"} <= set(_names(cells))
-
-
-def _check_header(line: int, names: list[str]) -> None:
-    for name in names:
-        if name in _COLUMNS and names.count(name) > 1:
-            raise InputError(f"line {line}: the column {name!r} is there twice. Remove one.")
-        absent = [column for column in ("kind", "value", "noise") if column not in names]
-        if name not in _COLUMNS and (near := difflib.get_close_matches(name[:20], absent, 1, 0.75)):
-            raise InputError(f"line {line}: unknown column {name!r}. Did you mean {near[0]!r}?")
-
-
-def _number(text: str, mark: str, name: str, line: int) -> float:
-    steady = name == "t" and text.lower() in ("inf", "+inf", "infinity")
-    return np.inf if steady else number(text, mark, name, line, sentinels=name == "value")
-
-
-def _read_rows(path: PathLike, sheet: str | None, decimal: str | None) -> tuple[list[int], dict, dict[str, list[str]]]:
-    """Line numbers, the known columns, and the user's own columns as text."""
-    table = read_table(path, _is_header, sheet=sheet, in_comment=True)
-    if table is None:
-        raise InputError(
-            "has no header with the columns t and x. It should read kind,t,x[,y[,z]][,value][,noise]. "
-            "For two columns of time and value, give the sensor's place with `at`."
+    def instrument(self) -> Instrument:
+        return Instrument(
+            noise=self.noise if isinstance(self.noise, str) else None,
+            offset=self.offset,
+            gain=self.gain,
+            correlation_time=self.correlation_time,
+            degrees_of_freedom=self.degrees_of_freedom,
         )
-    (line, header), *rows = table.rows
-    names = _names(header)
-    _check_header(line, names)
-    rows = [row for row in rows if not (_column(row[1][0]) == _column(header[0]) and _names(row[1]) == names)]
-    if not rows:
-        raise InputError(f"has no rows below its header on line {line}.")
-    check_limit("observations", len(rows))
-    for line, cells in rows:
-        if any(cells[len(header) :]) or (table.delimiter == " " and len(cells) < len(header)):
-            hint = " Decimal commas need semicolons between the columns." if table.delimiter == "," else ""
-            cause = "A value is missing." if len(cells) < len(header) else f"Remove the others.{hint}"
-            raise InputError(f"line {line} has {len(cells)} cells, but the header has {len(header)}. {cause}")
-        cells += [""] * (len(header) - len(cells))
-    lines = [line for line, _ in rows]
-    texts = {name: [cells[index] for _, cells in rows] for index, name in enumerate(names) if name in _COLUMNS}
-    for name in ("value", "noise", "z"):
-        if name in texts and not any(texts[name]):
-            del texts[name]  # a column left blank throughout, as in a template
-    columns: dict = {"kind": [text.lower() for text in texts.pop("kind")]} if "kind" in texts else {}
-    mark = decimal_mark(
-        (pair for cells in texts.values() for pair in zip(lines, cells, strict=True)),
-        table.delimiter,
-        decimal,
-    )
-    for name, cells in texts.items():
-        pairs = zip(lines, cells, strict=True)
-        columns[name] = np.array([_number(text, mark, name, line) for line, text in pairs])
-    own = [index for index, name in enumerate(names) if name and name not in _COLUMNS + RESULT_COLUMNS]
-    return lines, columns, {header[index]: [cells[index] for _, cells in rows] for index in own}
+
+
+def _scaled(values: Array, scale: float, key: str) -> Array:
+    with np.errstate(over="ignore"):
+        scaled = values * scale
+    if (np.isfinite(scaled) != np.isfinite(values)).any():
+        raise InputError(f"{key} = {scale:g} makes its numbers too large. Correct it.")
+    return scaled
+
+
+def _noise(readings: Readings, column: int | None, request: Request) -> Array | float | None:
+    if column is None:
+        return None if request.noise is None or isinstance(request.noise, str) else positive("noise", request.noise)
+    if request.noise is not None:
+        raise InputError("has a column noise, and noise is set as well. Keep one of the two.")
+    return _scaled(readings.column(column, "noise"), abs(request.value_scale), "value_scale")
+
+
+def _kind(readings: Readings, column: int | None, request: Request) -> Array | str:
+    if column is not None:
+        return np.char.lower(readings.labels(column))
+    if request.kind is None and request.at is None:
+        raise InputError('has no column kind. Add one, or set kind for all rows, such as kind = "value".')
+    return request.kind or "value"
+
+
+def _experiment(readings: Readings, columns: list[int], request: Request) -> Array | str | None:
+    """Tables that were joined may spell the column's name in two ways, and fill one of the two in each row."""
+    if columns and request.experiment is not None:
+        raise InputError("has a column experiment, and experiment is set as well. Keep one of the two.")
+    names = None
+    for column in columns:
+        names = readings.labels(column) if names is None else np.where(names == "", readings.labels(column), names)
+    return request.experiment if names is None else names
+
+
+def observations_from(source: Tabular, options: Options, request: Request) -> Observations:
+    """`read_observations`, except that the caller answers for notices, and for options on dates that met none."""
+    with located(name_of(source)):
+        instrument = request.instrument()
+        time_scale = positive("time_scale", request.time_scale)
+        if finite("value_scale", request.value_scale) == 0:
+            raise InputError("value_scale must not be 0.")
+        if request.at is None:
+            readings, roles, own = read_sensors(source, options)
+            experiments = [column for name, column in own.items() if bare(name) == "experiment"]
+        else:
+            readings, experiments = read_series(source, options)
+            roles, own = {}, {}
+        readings.keep(readings.t > 0, "t <= 0")
+        axes = [readings.column(roles[axis], axis) for axis in "xyz" if axis in roles]
+        columns = {
+            "kind": _kind(readings, roles.get("kind"), request),
+            "t": _scaled(readings.t, time_scale, "time_scale"),
+            "points": np.column_stack(axes) if axes else [[finite("at", x) for x in listed(request.at)]],
+            "values": None if readings.values is None else _scaled(readings.values, request.value_scale, "value_scale"),
+            "noise": _noise(readings, roles.get("noise"), request),
+            "experiment": _experiment(readings, experiments, request),
+        }
+        series = Series(instrument, readings.source(name_of(source)), names_experiment=request.experiment is not None)
+        return from_rows(columns, series, readings.lines, {name: readings.texts(c) for name, c in own.items()})
+
+
+def source_of(observations: Observations) -> Source:
+    """Of what one call of `observations_from` has read."""
+    (series,), _ = series_of(observations)
+    assert series.source is not None
+    return series.source
+
+
+def answer_for(source: Source, options: Options) -> None:
+    """To a script that has read a file: refuse options that did nothing, and give the notices as warnings."""
+    if not source.dated:
+        with located(source.file):
+            refuse_idle_dates(options)
+    for notice in source.notices:
+        warnings.warn(f"{source.file}: {notice}", stacklevel=3)
 
 
 def read_observations(
-    path: PathLike,
+    path: Tabular,
     *,
-    noise: float | None = None,
+    noise: Setting | None = None,
     kind: str | None = None,
     at: Sequence[float] | float | None = None,
     time_scale: float = 1.0,
     value_scale: float = 1.0,
     sheet: str | None = None,
     decimal: str | None = None,
+    time_column: Choice | Sequence[Choice] | None = None,
+    value_column: Choice | None = None,
+    start: Start | None = None,
+    date_format: str | None = None,
+    time_zone: str | None = None,
     experiment: str | None = None,
+    offset: Setting | None = None,
+    gain: Setting | None = None,
+    correlation_time: Setting | None = None,
+    degrees_of_freedom: Setting | None = None,
 ) -> Observations:
-    """Read a table with the columns kind,t,x[,y[,z]][,value][,noise], as delimited text or xlsx.
+    """Read a table with the columns kind,t,x[,y[,z]][,value][,noise], or with `at` the series of one sensor.
+
+    Rows at t <= 0, rows with no value, and rows of units are left out.
 
     Args:
-        noise: the standard deviation, if the file has no noise column. It is not scaled.
-        kind: "flux" or "value", if the file has no kind column.
-        at: the sensor's place, if the file is a series of two columns, time and value.
+        path: delimited text, an xlsx workbook, a logger's XLE, MON or LEV file; or a pandas DataFrame.
+        noise: the standard deviation or an expression for it, if the file has no noise column. It is not scaled.
+        kind: what is read, if the file has no kind column. A series is of the kind "value" by default.
+        at: the sensor's place, if the file is a series.
         time_scale, value_scale: factors to the problem's units. -1 turns a drawdown into a head.
         sheet: the worksheet, if several hold tables.
         decimal: "." or ",", if the file leaves that open.
+        time_column, value_column: a column's name, ignoring case and unit, or its number from 1.
+        start: the moment at which t = 0. Dates become seconds since then, before `time_scale`.
+        date_format: such as "%d/%m/%Y", if the file leaves the order of day and month open.
+        time_zone: such as "Europe/Berlin", if the file's clock follows summer time.
+        experiment, offset, gain, correlation_time, degrees_of_freedom: as for `Observations`.
     """
-    with located(path):
-        time_scale = positive("time_scale", time_scale)
-        if finite("value_scale", value_scale) == 0:
-            raise InputError("value_scale must not be 0.")
-        notes: dict[str, list[str]] = {}
-        if at is None:
-            lines, columns, notes = _read_rows(path, sheet, decimal)
-            if "z" in columns and "y" not in columns:
-                raise InputError("has a column z but no column y.")
-            points = np.column_stack([columns[axis] for axis in "xyz" if axis in columns])
-        else:
-            lines, times, values = read_series(path, sheet=sheet, decimal=decimal)
-            columns, points, kind = (
-                {"t": times, "value": values},
-                np.array([[finite("at", x) for x in listed(at)]]),
-                kind or "value",
-            )
-        if "kind" not in columns and kind is None:
-            raise InputError('has no column kind. Add one, or set kind = "value" or kind = "flux" for all rows.')
-        if "noise" in columns and noise is not None:
-            raise InputError("has a column noise, and noise is set as well. Keep one of the two.")
-        named = [texts for name, texts in notes.items() if _column(name) == "experiment"]
-        with np.errstate(over="ignore"):
-            rows = {
-                "kind": columns.get("kind", kind),
-                "t": columns["t"] * time_scale,
-                "points": points,
-                "values": columns["value"] * value_scale if "value" in columns else None,
-                "noise": columns["noise"] * abs(value_scale) if "noise" in columns else noise,
-                "experiment": named[0] if named else experiment,
-            }
-        series = Series(Source(str(path), {}, len(lines)), names_experiment=experiment is not None)
-        return from_rows(rows, series, np.array(lines), notes)
+    options = Options(
+        time_column=time_column,
+        value_column=value_column,
+        start=start,
+        date_format=date_format,
+        time_zone=time_zone,
+        sheet=sheet,
+        decimal=decimal,
+    )
+    request = Request(
+        noise=noise,
+        kind=kind,
+        at=at,
+        time_scale=time_scale,
+        value_scale=value_scale,
+        experiment=experiment,
+        offset=offset,
+        gain=gain,
+        correlation_time=correlation_time,
+        degrees_of_freedom=degrees_of_freedom,
+    )
+    observations = observations_from(path, options, request)
+    answer_for(source_of(observations), options)
+    return observations

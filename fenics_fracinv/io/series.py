@@ -1,59 +1,121 @@
-"""Two-column files: a time, and a measurement or a rate."""
+"""Files of one sensor or one rate: a time and a value, perhaps among other columns."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
-from .numbers import decimal_mark, is_missing, is_number, number
-from .tables import Row, is_comment, read_table
-from .text import PathLike
+from .numbers import is_number
+from .tables.columns import TIME_NAME, TIME_UNIT, TIMES, Holds, bare, chosen, contents, listing, title
+from .tables.layout import series_layout
+from .tables.pages import Tabular, read_table
+from .tables.readings import Readings, check_widths
+from .tables.table import SPACES, Table
+from .tables.times import Options, TimeColumns, time_columns
 
-_TIME = re.compile(r"\W*(t|time|elapsed.*|days?|hours?|minutes?|seconds?)\b", re.IGNORECASE)
-
-
-def _starts(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    # "0,5 1,2" cut at its commas, or "0.5, 1.2" cut at its space, is not the right cut.
-    return [is_number(cell) and not cell.endswith(",") for cell in filled] == [True, True] + [False] * (len(filled) - 2)
+_COUNTER = re.compile(r"|#|n[or]?\.?|id|index|rec(ord)?|row|scan|sample")
 
 
-def _check_preamble(above: list[Row]) -> None:
-    """A faulty first row must not pass for a title. A title may end in a number only above a header."""
-    below_header = True
-    for line, cells in reversed(above):
-        words = " ".join(cells).split()
-        numbers = [is_number(word) or is_number(word.rstrip(",;")) for word in words]
-        if not any(numbers):
-            below_header = False
-        elif not is_comment(cells) and (
-            all(n or is_missing(w) for n, w in zip(numbers, words, strict=True))
-            or (below_header and (numbers[-1] or (numbers[0] and len(words) < 4)))
-        ):
-            raise InputError(f"line {line} is not a time and a value. Correct it, or start it with # if it is a title.")
+def _is_time(name: str) -> bool:
+    return bool(TIME_NAME.match(name) or TIME_UNIT.match(name))
 
 
-def read_series(
-    path: PathLike, *, sheet: str | None = None, decimal: str | None = None
-) -> tuple[list[int], Array, Array]:
-    """Line numbers, times and values."""
-    table = read_table(path, _starts, sheet=sheet)
+def _named_in_step(table: Table, held: list[Holds]) -> Table:
+    """White space cuts a date from its clock, though one name may stand over both; and it cuts names that it holds."""
+    if table.layout.delimiter != SPACES or not table.header:
+        return table
+    width = max(column for column, kind in enumerate(held) if kind in TIMES) + 1
+    header = table.header
+    if len(header) == width - 1 and Holds.DATE in held[: width - 1] and Holds.CLOCK in held:
+        clock = held.index(Holds.CLOCK)
+        header = [*header[:clock], "", *header[clock:]]
+    return replace(table, header=header if width <= len(header) <= max(map(len, table.rows)) else [])
+
+
+def _usual_time(table: Table, held: list[Holds]) -> int:
+    """The first column of numbers, unless it only counts the rows, or the header says otherwise."""
+    first, *others = [column for column, kind in enumerate(held) if kind in TIMES] or [0]
+    if _is_time(table.name(first)) or held[first] is not Holds.NUMBER or not others:
+        return first
+    if held[others[0]] is not Holds.NUMBER:
+        return others[0]
+    named = [column for column in others if held[column] is Holds.NUMBER and _is_time(table.name(column))]
+    numbers = [column for column in others if held[column] is Holds.NUMBER]
+    return named[0] if named and (len(numbers) == 1 or _COUNTER.fullmatch(bare(table.name(first)))) else first
+
+
+def _value_column(table: Table, held: list[Holds], time: TimeColumns, options: Options) -> int:
+    if options.value_column is not None:
+        value = chosen(table, "value_column", options.value_column)
+        if value in time.columns:
+            raise InputError(f"value_column is {title(table, value)!r}, which is the time. Set time_column as well.")
+        return value
+    others = [c for c in range(len(held)) if c not in time.columns and bare(table.name(c)) != "experiment"]
+    numeric = [c for c in others if held[c] is Holds.NUMBER or any(map(is_number, set(table.columns[c])))]
+    if not numeric:
+        raise InputError(f"has no column of values beside the time, only {listing(table, range(len(held)))}.")
+    # A named column that is empty, or all words, may be the one that is meant.
+    passed = [c for c in others if time.columns[-1] < c < numeric[0] and table.name(c) and held[c] not in TIMES]
+    if len(numeric) + len(passed) > 1:
+        raise InputError(
+            f"has several columns that may hold the value: {listing(table, sorted(numeric + passed))}. "
+            "Choose one with value_column, by its name or its number."
+        )
+    return numeric[0]
+
+
+def _check_widths(table: Table, held: list[Holds], used: list[int], readings: Readings) -> None:
+    if table.layout.delimiter == SPACES:
+        text = (column for column in range(max(used), len(held)) if held[column] is Holds.TEXT)
+        check_widths(replace(table, header=[]), max(next(text, len(held)), max(used) + 1), readings.label_lines)
+    elif table.layout.delimiter == "," and Holds.NUMBER in held[len(table.header) :]:
+        check_widths(table, 0, readings.label_lines)
+
+
+def _check_one_series(table: Table, held: list[Holds], keys: list[int], first: int, readings: Readings) -> None:
+    """Refuse times that begin again after a row of text, or under another label in a column before them."""
+    steps = np.diff(readings.t)
+    again = np.flatnonzero(steps * np.sign(np.median(steps) if steps.size else 1) <= 0)
+    for key in keys:
+        labels = readings.texts(key)
+        again = np.array([row for row in again.tolist() if labels[row] == labels[row + 1]], dtype=int)
+    passed = np.searchsorted(readings.label_lines, readings.lines)
+    parted = passed[again] != passed[again + 1]
+    for column in range(first):
+        if held[column] is Holds.TEXT:
+            labels = readings.texts(column)
+            parted |= np.array([labels[row] != labels[row + 1] for row in again.tolist()], dtype=bool)
+    if parted.any():
+        raise InputError(
+            f"line {readings.lines[again[parted][0] + 1]}: the times begin again, so the file holds several series. "
+            "Give each a file of its own, or use a table with the columns kind,t,x,value."
+        )
+
+
+def read_series(source: Tabular, options: Options) -> tuple[Readings, list[int]]:
+    """The readings, and the columns called experiment."""
+    table = read_table(source, lambda page: series_layout(page, options.names, options.date_format), options.sheet)
     if table is None:
-        raise InputError("has no row of two numbers. A series has two columns, the time and the value.")
-    _check_preamble(table.above)
-    columns = [index for index, cell in enumerate(table.rows[0][1]) if cell][:2]
-    header = [cell for cell in table.above[-1][1] if cell.strip("#% ")] if table.above else []
-    if len(header) == 2 and _TIME.match(header[1]) and not _TIME.match(header[0]):
-        columns.reverse()
-    pairs = []
-    for line, cells in table.rows:
-        if any(is_number(cell) for index, cell in enumerate(cells) if index not in columns):
-            raise InputError(f"line {line} has more than the two columns of a series, the time and the value.")
-        pairs.append((line, [cells[index] if index < len(cells) else "" for index in columns]))
-    mark = decimal_mark(((line, cell) for line, pair in pairs for cell in pair), table.delimiter, decimal)
-    rows = [
-        (number(t, mark, "the time", line), number(v, mark, "the value", line, sentinels=True))
-        for line, (t, v) in pairs
-    ]
-    return [line for line, _ in pairs], *np.array(rows).T  # type: ignore[return-value]
+        raise InputError(
+            "has no row of two numbers, or of a date and a number. A series has a column for the time and one for "
+            'the value. Dates of an unusual spelling need it stated, such as date_format = "%d.%m.%Y %H.%M".'
+        )
+    held = contents(table, options.date_format)
+    if any(kind in TIMES for kind in held):
+        table = _named_in_step(table, held)
+    held = held[: len(table.columns)]
+    usual = _usual_time(table, held)
+    time = time_columns(table, held, options, usual)
+    value = _value_column(table, held, time, options)
+    keys = [column for column, name in enumerate(table.header) if bare(name) == "experiment"]
+    readings = Readings(table, time, value, [], options)
+    _check_widths(table, held, [*time.columns, value], readings)
+    readings.read_times(keys, "the time")
+    _check_one_series(table, held, keys, time.columns[0], readings)
+    if not (time.dated or options.time_choices or _is_time(table.name(usual))):
+        rivals = [c for c, name in enumerate(table.header) if _is_time(name) and c != value and held[c] in TIMES]
+        if rivals and options.value_column is not None:
+            notice = f"the time is the first column, not {title(table, rivals[0])!r}. Set time_column to say which."
+            readings.notices.append(notice)
+    return readings, keys

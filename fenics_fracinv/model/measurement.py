@@ -4,58 +4,82 @@
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError, whole
 from ..inference.evaluator import ForwardModel
 from ..inference.likelihood import Likelihood
-from ..noise.gaussian import Gaussian
-from .observations import Observations, with_values
+from .calibration import Calibrated, Calibration
+from .formulas import Scope, names_in
+from .noise_models import likelihood
+from .observations import Observations, origin, series_of, with_values
+
+_NO_UNKNOWNS = np.zeros((1, 0))
 
 
 def parameters_used(observations: Observations) -> set[str]:
     """The named parameters that the observations' expressions mention."""
-    return set()
+    settings = {setting for one in series_of(observations)[0] for setting in one.instrument.stated().values()}
+    return {name for setting in settings for name in names_in(setting)}
+
+
+def noise_inputs(observations: Observations) -> tuple[object, ...]:
+    """For a digest, what `table_of` does not show of the instruments. It is empty if they state nothing."""
+    series, series_of_row = series_of(observations)
+    settings = [one.instrument.stated() for one in series]
+    partial = observations.noise is not None and np.isnan(observations.noise).any()
+    if not (any(settings) or partial):
+        return ()
+    return settings, series_of_row, np.nan_to_num(observations.noise) if partial else None  # type: ignore[arg-type]
+
+
+def has_noise(observations: Observations, columns: Mapping[str, Array]) -> bool:
+    """Whether every row has a noise level: a number, an expression, or the unknown `noise`."""
+    series, series_of_row = series_of(observations)
+    stated = np.array([one.instrument.noise is not None for one in series])[series_of_row]
+    return "noise" in columns or bool((stated | (observations.noise is not None and observations.noise > 0)).all())
 
 
 def likelihood_of(
-    observations: Observations, parameters: Mapping[str, float], columns: Mapping[str, Array]
+    observations: Observations,
+    parameters: Mapping[str, float],
+    columns: Mapping[str, Array],
+    *,
+    forecast: bool = False,
 ) -> Likelihood:
-    if observations.values is None:
+    """For a `forecast` the rows need no values; its data are then NaN."""
+    if observations.values is None and not forecast:
         raise InputError("the observations have no column value, so there is nothing to fit. Add it, or simulate data.")
-    data = np.asarray(observations.values)
-    if "noise" not in columns:
-        if observations.noise is None:
-            raise InputError(
-                "the noise is not given. Set observations.noise, add a noise column, or make it an unknown."
-            )
-        return Gaussian(data, observations.noise, np.zeros(0, dtype=int))
-    if observations.noise is not None and np.ptp(observations.noise) > 0:
-        raise InputError("noise is an unknown, but the observations give each row its own. Keep one of the two.")
-    return Gaussian(data, None, columns["noise"])
+    data = np.full(len(observations), np.nan) if observations.values is None else observations.values
+    return likelihood(Scope(observations, parameters, columns), data)
 
 
 def calibrated(
     model: ForwardModel, observations: Observations, parameters: Mapping[str, float], columns: Mapping[str, Array]
 ) -> ForwardModel:
     """The model of the readings, from that of the response."""
-    return model
+    calibration = Calibration(Scope(observations, parameters, columns))
+    return Calibrated(model, calibration) if calibration else model
 
 
 def readings(response: Array, observations: Observations, parameters: Mapping[str, float]) -> Array:
     """The readings with no noise and no unknowns."""
-    return response
+    return Calibration(Scope(observations, parameters, {})).readings(_NO_UNKNOWNS, response[None])[0]
 
 
 def simulated(
-    predicted: Array, observations: Observations, parameters: Mapping[str, float], noise: Any, seed: int
+    predicted: Array, observations: Observations, parameters: Mapping[str, float], noise: ArrayLike | None, seed: int
 ) -> Observations:
-    """The `predicted` readings with the stated noise, or with `noise` in its place."""
-    if noise is None and observations.noise is None:
+    """The `predicted` readings with the stated errors, whose level is `noise` if that is given."""
+    exact = with_values(observations, predicted, observations.noise if noise is None else noise)
+    if not has_noise(exact, {}):
         raise InputError("simulated data need a noise level. Set observations.noise.")
-    deviations = with_values(observations, None, observations.noise if noise is None else noise).noise
-    errors = np.random.default_rng(whole("seed", seed, 0)).normal(0.0, np.asarray(deviations))
-    return with_values(observations, predicted + errors, deviations)
+    rng = np.random.default_rng(whole("seed", seed, 0))
+    values = likelihood_of(exact, parameters, {}).draw(_NO_UNKNOWNS, predicted[None], rng)[0]
+    if not np.isfinite(values).all():
+        place = origin(exact, int(np.argmin(np.isfinite(values))))
+        raise InputError(f"{place}: the noise is 0 there, as the reading is. Add a constant to its expression.")
+    return with_values(exact, values, exact.noise)

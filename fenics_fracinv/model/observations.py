@@ -2,15 +2,18 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..errors import InputError, suggest
+from ..errors import InputError, SetupError, suggest
 from ..limits import check_limit
-from .series import Series
+from .series import Instrument, Series, Setting
+
+if TYPE_CHECKING:
+    import pandas
 
 KINDS = ("flux", "value", "level", "total_flux", "cumulative", "mean")
 _COLUMNS = ("kind", "t", "points", "values", "noise", "experiment")
@@ -26,8 +29,14 @@ class Observations:
         t: times after the start. `inf` reads the steady state.
         points: (rows, dimension) places; on a radial mesh, radii.
         values: what was measured. `solve` does without.
-        noise: standard deviations of the measurements.
+        noise: standard deviations of the measurements, or an expression in parameters, t and `value`, the reading.
         experiment: the name of the problem's experiment that a row belongs to.
+        offset, gain: reading = offset + gain * model. Each is a number, or an expression in parameters and t.
+        correlation_time: one sensor's errors have the correlation exp(-abs(dt) / correlation_time).
+        degrees_of_freedom: errors follow Student's t, with `noise` as its scale.
+
+    `a + b` joins series that differ in these. The attribute `noise` is NaN on rows that have no number for it, and
+    None if none has.
     """
 
     kind: Array
@@ -46,9 +55,21 @@ class Observations:
         values: ArrayLike | None = None,
         noise: ArrayLike | None = None,
         experiment: str | Sequence[str] | None = None,
+        offset: Setting | None = None,
+        gain: Setting | None = None,
+        correlation_time: Setting | None = None,
+        degrees_of_freedom: Setting | None = None,
     ) -> None:
-        columns = {"kind": kind, "t": t, "points": points, "values": values, "noise": noise, "experiment": experiment}
-        self._fill(columns, Series(names_experiment=experiment is not None))
+        instrument = Instrument(
+            noise=noise if isinstance(noise, str) else None,
+            offset=offset,
+            gain=gain,
+            correlation_time=correlation_time,
+            degrees_of_freedom=degrees_of_freedom,
+        )
+        columns = {"kind": kind, "t": t, "points": points, "values": values, "experiment": experiment}
+        columns["noise"] = None if isinstance(noise, str) else noise
+        self._fill(columns, Series(instrument, names_experiment=experiment is not None))
 
     def _fill(
         self,
@@ -65,6 +86,7 @@ class Observations:
         if series.names_experiment:
             self._notes["experiment"] = np.asarray(self.experiment)
         self._validate()
+        self._validate_noise()
 
     def _validate(self) -> None:
         if (wrong := np.flatnonzero(~np.isin(self.kind, KINDS))).size:
@@ -75,6 +97,8 @@ class Observations:
         if self.values is not None:
             require_rows(self, np.isfinite(self.values), "value is missing or not finite.")
         require_rows(self, self.t > 0, "t must be positive. Remove the row: at t = 0 the initial data hold.")
+
+    def _validate_noise(self) -> None:
         if self.noise is not None:
             require_rows(self, np.isfinite(self.noise) & (self.noise > 0), "noise must be a positive number.")
 
@@ -86,6 +110,8 @@ class Observations:
     def _with(self, values: ArrayLike | None, noise: ArrayLike | None) -> "Observations":
         other = self._replaced(values=values, noise=noise)
         other._validate()
+        if noise is not self.noise:
+            other._validate_noise()
         return other
 
     def __len__(self) -> int:
@@ -105,11 +131,21 @@ class Observations:
         part._series = tuple(self._series[index] for index in present)
         part._lines = self._lines[chosen]
         part._notes = {name: texts[chosen] for name, texts in self._notes.items()}
+        if part.noise is not None and np.isnan(part.noise).all():
+            part.noise = None
         return part
 
     def __add__(self, other: "Observations") -> "Observations":
         """The rows of both."""
         return joined([self, other]) if isinstance(other, Observations) else NotImplemented
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """The rows, in the columns that `read_observations` takes from a DataFrame as from a file."""
+        try:
+            import pandas
+        except ImportError:
+            raise SetupError("to_dataframe needs pandas. Install it with: pip install pandas") from None
+        return pandas.DataFrame(table_of(self))
 
 
 def _aligned(given: Mapping[str, Any]) -> dict[str, Array | None]:
@@ -153,11 +189,12 @@ def joined(parts: Sequence[Observations]) -> Observations:
 
     first = parts[0]
     for part in parts:
-        for name in ("points", "values", "noise"):
+        for name in ("points", "values"):
             ours, theirs = getattr(first, name), getattr(part, name)
             if np.shape(ours)[1:] != np.shape(theirs)[1:] or (ours is None) != (theirs is None):
                 raise InputError(f"{origin(first, 0)} and {origin(part, 0)} must give their {name} alike.")
-    whole = first._replaced(**{name: stacked([getattr(part, name) for part in parts], "") for name in _COLUMNS})
+    blanks = {name: "" if name in _TEXTS else np.nan for name in _COLUMNS}
+    whole = first._replaced(**{name: stacked([getattr(p, name) for p in parts], blanks[name]) for name in _COLUMNS})
     whole._series = tuple(dict.fromkeys(series for part in parts for series in part._series))
     place = {series: index for index, series in enumerate(whole._series)}
     renumbered = [np.array([place[series] for series in part._series])[part._series_of_row] for part in parts]
@@ -195,8 +232,19 @@ def with_values(observations: Observations, values: ArrayLike | None, noise: Arr
     return observations._with(values, noise)
 
 
+def with_series(
+    observations: Observations, series: Sequence[Series], series_of_row: Array, **columns: Array | None
+) -> Observations:
+    """The same rows, grouped into other series, and with other `columns`."""
+    other = observations._replaced(**columns)
+    other._series = tuple(series)
+    other._series_of_row = series_of_row
+    return other
+
+
 def table_of(observations: Observations) -> dict[str, Array]:
     """The rows in the layout that `read_observations` takes, with the user's own columns last."""
     columns = {"kind": observations.kind, "t": observations.t, **dict(zip("xyz", observations.points.T, strict=False))}
-    measured = {"value": observations.values, "noise": observations.noise}
+    complete = observations.noise is not None and not np.isnan(observations.noise).any()
+    measured = {"value": observations.values, "noise": observations.noise if complete else None}
     return columns | {name: column for name, column in measured.items() if column is not None} | observations._notes

@@ -1,13 +1,11 @@
-"""Independent Gaussian errors."""
+"""Independent Gaussian errors, whose deviations are known or are one unknown: the usual case, by the shortest way."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
 
 from ..arrays import Array
-
-_LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
+from .normal import LOG_ROOT_TWO_PI, normal_distribution
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +19,10 @@ class Gaussian:
     def with_data(self, data: Array) -> "Gaussian":
         return replace(self, data=data)
 
+    def plain_deviations(self) -> Array:
+        """(n,) the deviations, or their ratios to the unknown one."""
+        return np.ones(len(self.data)) if self.noise is None else self.noise
+
     def _deviations(self, parameters: Array) -> Array:
         return parameters[:, self.columns] if self.noise is None else self.noise[None]
 
@@ -32,11 +34,11 @@ class Gaussian:
 
     def log_density(self, parameters: Array, predicted: Array) -> Array:
         scores = self.scores(parameters, predicted)
-        log_scale = np.log(self._deviations(parameters)).mean(axis=1) + _LOG_ROOT_TWO_PI
+        log_scale = np.log(self._deviations(parameters)).mean(axis=1) + LOG_ROOT_TWO_PI
         return -0.5 * (scores * scores).sum(axis=1) - len(self.data) * log_scale
 
     def pointwise(self, parameters: Array, predicted: Array) -> Array:
-        log_scale = np.log(self._deviations(parameters)) + _LOG_ROOT_TWO_PI
+        log_scale = np.log(self._deviations(parameters)) + LOG_ROOT_TWO_PI
         return -0.5 * self.scores(parameters, predicted) ** 2 - log_scale
 
     def gradient(self, parameters: Array, predicted: Array) -> tuple[Array, Array]:
@@ -54,8 +56,8 @@ class Gaussian:
 
     def distribution(self, parameters: Array, predicted: Array, values: Array) -> tuple[Array, Array]:
         deviations = self._deviations(parameters)
-        scores = (values - predicted) / deviations
-        return ndtr(scores), np.exp(-(scores**2) / 2 - _LOG_ROOT_TWO_PI) / deviations
+        below, density = normal_distribution((values - predicted) / deviations)
+        return below, density / deviations
 
     def draw(self, parameters: Array, predicted: Array, rng: np.random.Generator) -> Array:
         return predicted + self._deviations(parameters) * rng.standard_normal(predicted.shape)
