@@ -1,23 +1,28 @@
 """Runs every check on a fit."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError, suggest
 from .correlation import correlation
-from .fit import Check, Fit, Unchecked
+from .fit import Fit, Misfit, Unchecked
 from .outliers import outliers
 from .residuals import residuals
 from .sign import sign
 from .time_step import time_step
+from .truncation import truncation
 
-CHECKS: dict[str, Check] = {
+type Check[F] = Callable[[F], str | None]
+"""It returns the doubt, with its size and its remedy, or None."""
+
+CHECKS: dict[str, Check[Fit]] = {
     "sign": sign,
     "outliers": outliers,
     "residuals": residuals,
     "correlation": correlation,
     "time_step": time_step,
+    "truncation": truncation,
 }
 _ALSO_WARNINGS = ("residuals", "correlation", "time_step")
 
@@ -57,8 +62,17 @@ def waived_checks(ignore: Iterable[str]) -> tuple[str, ...]:
 
 def examine(fit: Fit, ignore: Collection[str] = ()) -> Findings:
     """Every rank that shares the mesh must call this."""
-    findings = Findings(waived=[code for code in CHECKS if code in ignore])
-    for code, check in CHECKS.items():
+    return _findings(CHECKS, fit, ignore)
+
+
+def examine_misfit(misfit: Misfit, ignore: Collection[str] = ()) -> Findings:
+    """The checks that need no mesh and no sensors, for a user's own model."""
+    return _findings({"outliers": outliers, "residuals": residuals}, misfit, ignore)
+
+
+def _findings[F](checks: Mapping[str, Check[F]], fit: F, ignore: Collection[str]) -> Findings:
+    findings = Findings(waived=[code for code in checks if code in ignore])
+    for code, check in checks.items():
         if code in ignore:
             continue
         try:

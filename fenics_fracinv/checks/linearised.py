@@ -13,7 +13,8 @@ from ..inference.optimise import maximise
 from ..inference.target import SMOOTHING, Target
 from ..model.discrete import Discrete
 from ..model.unknowns import Unknowns
-from .fit import Fit
+from ..systems.system import System
+from .fit import Fit, Misfit
 from .restated import Restated
 
 _REFIT_STARTS = 14  # from the prior, beside the best point and the prior's median
@@ -22,8 +23,8 @@ _SOLVES_OF_A_REDUCTION = 2.0
 _SAMPLES_IN_A_SOLVE = 150.0  # on the coarse model, so that the cost is never overrated
 
 
-def fit_at(discrete: Discrete, unknowns: Unknowns, target: Target, best: Array, predicted: Array) -> Fit:
-    """`best` (d,) is in the prior's coefficients, and `predicted` the fine readings there.
+def misfit_at(target: Target, best: Array, predicted: Array) -> Misfit:
+    """`best` (d,) is in the prior's coefficients, and `predicted` the readings there.
 
     With the whitened Jacobian J and the prior's precision P, the covariance is C = (J'J + P)^-1, and a change e of the
     whitened predictions moves the best point by -C J' e. `target` only gives J, so a coarse one will do.
@@ -39,16 +40,26 @@ def fit_at(discrete: Discrete, unknowns: Unknowns, target: Target, best: Array, 
     def moves(change: Array) -> Array:
         return gain @ likelihood.whiten(parameters, readings, change[None, :, None])[0, :, 0]
 
-    restated = Restated(discrete, unknowns, parameters[0], predicted)
-    return Fit(
-        discrete=discrete,
-        priors=prior.priors,
+    return Misfit(
         likelihood=likelihood,
         parameters=parameters[0],
         predicted=predicted,
-        zero=restated.zero(),
         fitted=float(prior.size - np.diag(covariance) @ prior_precision),
         shifts=_by_name(moves, prior.columns),
+    )
+
+
+def fit_at(
+    discrete: Discrete, unknowns: Unknowns, system: System, target: Target, best: Array, predicted: Array
+) -> Fit:
+    """`target` runs on `system`, and stands for the fine one near `best`."""
+    misfit = misfit_at(target, best, predicted)
+    restated = Restated(discrete, unknowns, system, misfit.parameters)
+    return Fit(
+        **vars(misfit),
+        discrete=discrete,
+        priors=target.prior.priors,
+        zero=restated.zero(),
         predict_on=restated.predict_on,
         changes_with=restated.changes_with,
         refit=partial(_refit, target, best),

@@ -4,8 +4,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from ..arrays import Array
-from ..model.observations import origin
-from .fit import SURPRISE, Fit, largest_shift
+from .fit import SURPRISE, Misfit
 
 _MEDIAN_SIZE = 0.6745  # of a standard normal variable
 _MEDIAN_EFFICIENCY = 0.37  # a deviation from the median size is as good as the usual one from this share of the rows
@@ -14,7 +13,7 @@ _MOST_NAMED = 5
 _FEWEST_TRIPLES = 10
 
 
-def outliers(fit: Fit) -> str | None:
+def outliers(fit: Misfit) -> str | None:
     """A row's score is set against a scatter that the outliers cannot raise, with Bonferroni's bound over the rows.
 
     If the noise is stated, the row must be far out by that measure too.
@@ -33,7 +32,7 @@ def outliers(fit: Fit) -> str | None:
     if not 0 < far.sum() <= max(1, _LARGEST_SHARE * count):
         return None
     rows = np.flatnonzero(far)[np.argsort(-sizes[far])]
-    names = "; ".join(origin(fit.discrete.observations, row) for row in rows[:_MOST_NAMED])
+    names = "; ".join(fit.row_name(row) for row in rows[:_MOST_NAMED])
     more = f"; and {len(rows) - _MOST_NAMED} more" if len(rows) > _MOST_NAMED else ""
     subject = "One reading lies" if len(rows) == 1 else f"{len(rows)} readings lie up to"
     clean = _scatter_without(fit, far)
@@ -44,7 +43,7 @@ def outliers(fit: Fit) -> str | None:
     )
 
 
-def _scatter_without(fit: Fit, far: Array) -> float:
+def _scatter_without(fit: Misfit, far: Array) -> float:
     """An outlier bends the whole fit. The residuals' second differences, of deviation sqrt(6), hardly feel that."""
     earlier, later = fit.successive
     chained = later[:-1] == earlier[1:]
@@ -57,8 +56,8 @@ def _scatter_without(fit: Fit, far: Array) -> float:
     return float(max(scatter, 1e-9 * np.abs(fit.scores).max()))
 
 
-def _effect(fit: Fit, far: Array, clean: float) -> str:
-    name, shift = largest_shift(fit, np.where(far, fit.likelihood.data - fit.predicted, 0.0))
+def _effect(fit: Misfit, far: Array, clean: float) -> str:
+    name, shift = fit.largest_shift(np.where(far, fit.likelihood.data - fit.predicted, 0.0))
     widening = np.sqrt(np.mean(fit.scores**2)) / clean if len(fit.likelihood.columns) else 1.0
     rounded = float(f"{widening:.2g}")
     wider = f", and makes the error bars about {rounded:,g} times wider" if widening > 1.1 else ""

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import chdtr, chdtrc
 
-from .fit import SURPRISE, Fit
+from .fit import SURPRISE, Misfit
 
 _NEGLIGIBLE = 0.05  # a long record can prove a mismatch that changes the error bars by less than this share
 
 
-def residuals(fit: Fit) -> str | None:
+def residuals(fit: Misfit) -> str | None:
     """The sum of the squared scores is chi-squared, with a degree of freedom less for each fitted direction.
 
     An unknown noise shrinks at the best point until that sum is the number of rows, unless its prior forbids it.

@@ -10,6 +10,7 @@ from ..inference.evaluator import ForwardModel
 from ..model.discrete import Discrete
 from ..model.measurement import calibrated, readings
 from ..model.unknowns import Unknowns
+from ..systems.system import System
 
 _TOLERANCE = 1e-7  # of a field's series, relative to the state
 
@@ -18,16 +19,17 @@ _TOLERANCE = 1e-7  # of a field's series, relative to the state
 class Restated:
     discrete: Discrete
     unknowns: Unknowns
+    system: System
+    """The fine system, or a coarse one that stands for it. It serves for differences."""
     parameters: Array
     """(d,) physical values."""
-    predicted: Array
 
     def _scalars(self) -> dict[str, float]:
         return {name: float(self.parameters[column]) for name, column in self.unknowns.scalar_names().items()}
 
     def zero(self) -> Array:
         values = {**self.discrete.statement.parameters, **self._scalars()}
-        return readings(np.zeros_like(self.predicted), self.discrete.observations, values)
+        return readings(np.zeros(len(self.discrete.observations)), self.discrete.observations, values)
 
     def _exponent(self, name: str) -> Array:
         return self.unknowns.expansions[name].basis @ self.parameters[self.unknowns.prior.columns[name]]
@@ -43,7 +45,7 @@ class Restated:
             exponent = self.discrete.grid.gather(self._exponent(name))[parents[other.grid.numbers]]
             part = getattr(mapping, name)
             mapping = replace(mapping, **{name: replace(part, base=part.base * np.exp(exponent))})
-        return _model(other, mapping, columns).predict(np.array([list(scalars.values())]))[0]
+        return _model(other, other.fine, mapping, columns).predict(np.array([list(scalars.values())]))[0]
 
     def changes_with(self, name: str, extra: Array) -> Array:
         """Each column of `extra` becomes one more mode of the field, and each sample switches one of them on."""
@@ -56,12 +58,14 @@ class Restated:
             logged=np.append(part.logged, np.zeros(count, dtype=bool)),
         )
         mapping = replace(mapping, size=mapping.size + count, **{name: wider})
-        model = _model(self.discrete, mapping, self.unknowns.prior.columns)
-        samples = np.hstack([np.tile(self.parameters, (count, 1)), np.eye(count)])
-        batches = [model.predict(samples[first : first + model.chunk]) for first in range(0, count, model.chunk)]
-        return np.vstack(batches) - self.predicted
+        model = _model(self.discrete, self.system, mapping, self.unknowns.prior.columns)
+        switches = np.eye(count + 1, count, k=-1)  # the first sample has none on
+        samples = np.hstack([np.tile(self.parameters, (count + 1, 1)), switches])
+        batches = [samples[first : first + model.chunk] for first in range(0, len(samples), model.chunk)]
+        predicted = np.vstack([model.predict(batch) for batch in batches])
+        return predicted[1:] - predicted[0]
 
 
-def _model(discrete: Discrete, mapping: ParameterMap, columns: dict[str, Array]) -> ForwardModel:
-    model = discrete.model(discrete.fine, mapping, tolerance=_TOLERANCE)
+def _model(discrete: Discrete, system: System, mapping: ParameterMap, columns: dict[str, Array]) -> ForwardModel:
+    model = discrete.model(system, mapping, tolerance=_TOLERANCE)
     return calibrated(model, discrete.observations, discrete.statement.parameters, columns)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..arrays import Array
-from ..model.observations import origin
 from .fit import Fit, Unchecked
 
 _UNEXPLAINED = 0.5  # share of a series' sum of squares; a model that leaves more has not followed its sign
@@ -29,7 +28,7 @@ def sign(fit: Fit) -> str | None:
         gain = flipped.log_density(parameters[None], predicted[None])[0] - before
         old, new = _rms((data - fit.predicted)[rows]), _rms((flipped.data - predicted)[rows])
         if gain > _LEAST_GAIN and new < _LARGEST_RESIDUAL_RATIO * old:
-            first = origin(fit.discrete.observations, int(rows.argmax()))
+            first = fit.row_name(int(rows.argmax()))
             which = "The data" if rows.all() else f"{rows.sum():,} of the readings (the first is {first})"
             return (
                 f"{which} fit far better with the opposite sign: their RMSE falls from {old:.3g} to {new:.3g}. "

@@ -5,7 +5,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.discrete import Discrete
 from ..model.problem import Problem
-from .fit import LARGEST_SHIFT, Fit, Unchecked, largest_shift
+from .fit import LARGEST_SHIFT, Fit, Unchecked
 
 
 def time_step(fit: Fit) -> str | None:
@@ -18,7 +18,7 @@ def time_step(fit: Fit) -> str | None:
         exact = fit.predict_on(Discrete(problem, discrete.observations), np.arange(discrete.grid.cell_count))
     except InputError as error:  # a load may be defined at the steps alone
         raise Unchecked(f"The time step's error was not checked, because without the step: {error}") from None
-    name, shift = largest_shift(fit, exact - fit.predicted)
+    name, shift = fit.largest_shift(exact - fit.predicted)
     if shift <= LARGEST_SHIFT:
         return None
     return (

@@ -29,7 +29,7 @@ def conclude(task: Task, landscape: Landscape, run: Run, rng: np.random.Generato
         draws = replace(draws, evidence=None)
     against = objections_to(draws, naming, landscape, evaluator, failed=run.failed, model_error=run.error)
     with evaluator.progress.stage("checking the model"), np.errstate(all="ignore"):
-        findings = examine(fit_at(discrete, unknowns, run.stand_in, run.best, run.fit), task.ignore)
+        findings = examine(fit_at(discrete, unknowns, run.system, run.stand_in, run.best, run.fit), task.ignore)
         remarks = findings.warnings + uninformed(unknowns, draws) + exchangeable(unknowns) + failed_solves(evaluator)
     table = table_of(discrete.observations)
     return assemble(
