@@ -10,6 +10,7 @@ from . import runtime
 from .errors import InputError
 
 if TYPE_CHECKING:
+    from .fem.boxes import box_mesh
     from .fem.meshes import radial_mesh
     from .io.case import load_case
     from .io.fields import read_field
@@ -46,6 +47,7 @@ __all__ = [
     "Uniform",
     "Value",
     "Well",
+    "box_mesh",
     "compare",
     "invert",
     "load",
@@ -59,6 +61,7 @@ __all__ = [
 
 # Names load on first use, so that `fracinv --help` does not wait for DOLFINx.
 _MODULES = {
+    "fem.boxes": ["box_mesh"],
     "fem.meshes": ["radial_mesh"],
     "io.case": ["load_case"],
     "io.fields": ["read_field"],

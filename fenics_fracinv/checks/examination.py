@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError, suggest
+from .boundary import boundary
 from .correlation import correlation
 from .fit import Fit, Misfit, Unchecked
+from .mesh import mesh
 from .outliers import outliers
 from .residuals import residuals
 from .sign import sign
@@ -22,6 +24,8 @@ CHECKS: dict[str, Check[Fit]] = {
     "residuals": residuals,
     "correlation": correlation,
     "time_step": time_step,
+    "mesh": mesh,
+    "boundary": boundary,
     "truncation": truncation,
 }
 _ALSO_WARNINGS = ("residuals", "correlation", "time_step")
