@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .io.fields import read_field
     from .io.meshes import read_mesh
     from .io.observations import read_observations
+    from .io.schedules import read_schedule
     from .model.conditions import Flux, Schedule, TotalFlux, Value, Well
     from .model.observations import Observations
     from .model.problem import Problem
@@ -56,6 +57,7 @@ __all__ = [
     "read_field",
     "read_mesh",
     "read_observations",
+    "read_schedule",
     "solve",
 ]
 
@@ -67,6 +69,7 @@ _MODULES = {
     "io.fields": ["read_field"],
     "io.meshes": ["read_mesh"],
     "io.observations": ["read_observations"],
+    "io.schedules": ["read_schedule"],
     "model.conditions": ["Flux", "Schedule", "TotalFlux", "Value", "Well"],
     "model.observations": ["Observations"],
     "model.problem": ["Problem"],

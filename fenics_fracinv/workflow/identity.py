@@ -7,13 +7,10 @@ from ..digest import digest
 from ..inference.settings import Settings
 from ..io.identity import Identity
 from ..model.discrete import Discrete
+from ..model.measurement import noise_inputs
 from ..model.observations import table_of
 from ..priors.specs import Prior
 from ..reduction.options import GMsFEM
-
-
-def identity_of(discrete: Discrete, priors: Mapping[str, Prior], reduction: GMsFEM | str, settings: Settings) -> str:
-    return identify(discrete, priors, reduction, settings).earlier()  # type: ignore[misc]
 
 
 def identify(discrete: Discrete, priors: Mapping[str, Prior], reduction: GMsFEM | str, settings: Settings) -> Identity:
@@ -23,4 +20,5 @@ def identify(discrete: Discrete, priors: Mapping[str, Prior], reduction: GMsFEM 
     reduction = replace(reduction, file=None) if isinstance(reduction, GMsFEM) else reduction
     stated = (problem.orders, problem.weights, problem.step, dict(priors), reduction)
     parts = [*arrays, *stated, *table_of(discrete.observations).values(), replace(settings, budget=None)]
+    parts += noise_inputs(discrete.observations)
     return Identity.of(parts, lambda: digest(*parts))

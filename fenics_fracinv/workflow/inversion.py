@@ -25,7 +25,7 @@ from ..progress import Progress
 from ..reduction.options import GMsFEM
 from ..results.posterior import Posterior
 from .finite import FiniteUnknowns
-from .identity import identity_of
+from .identity import identify
 
 
 def invert(
@@ -77,7 +77,9 @@ def invert(
         start=start,
         budget=budget,
     )
-    return Inversion(problem, observations, unknowns, reduction, settings, ignore).run(checkpoint, progress, comm)
+    shown = Progress(progress and comm.rank == 0)
+    with shown.watch("inverting"):
+        return Inversion(problem, observations, unknowns, reduction, settings, ignore).run(checkpoint, shown, comm)
 
 
 class Route(Protocol):
@@ -110,15 +112,15 @@ class Inversion:
         with threadpool_limits(1):
             self.discrete = Discrete(problem, observations)
             self.route: Route = FiniteUnknowns(self.discrete, priors, reduction, settings, waived_checks(ignore))
-        self.identity = identity_of(self.discrete, priors, reduction, settings)
+        self.identity = identify(self.discrete, priors, reduction, settings)
 
     def signature(self) -> Array:
         with threadpool_limits(1):
             return self.route.signature()
 
-    def run(self, checkpoint: PathLike | None, shown: bool, comm: MPI.Comm) -> Posterior:
-        team, progress = Team(comm, self.discrete.grid.comm), Progress(shown and comm.rank == 0)
-        if len(set(comm.allgather(self.identity))) > 1:
+    def run(self, checkpoint: PathLike | None, progress: Progress, comm: MPI.Comm) -> Posterior:
+        team = Team(comm, self.discrete.grid.comm)
+        if not self.identity.is_shared(comm):
             raise InputError("the ranks were given different inputs. For a run on each rank, pass comm=MPI.COMM_SELF.")
         with progress.stage("preparing the model"):
             signature = self.signature()
@@ -132,5 +134,5 @@ class Inversion:
             if journal:
                 journal.flush()
         posterior.info["seconds"] = {**progress.seconds, "total": time.perf_counter() - self._started}
-        posterior.info["inputs"] = {"digest": self.identity, "signature": signature.tolist()}
+        posterior.info["inputs"] = self.identity.record(signature)
         return posterior

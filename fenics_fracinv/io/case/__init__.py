@@ -20,6 +20,7 @@ from .mesh import mesh_of
 from .observations import observations_of
 from .reduction import reduction_of
 from .sampling import sampling_of
+from .schedule import schedules_read
 from .schema import FORMAT, Section, Sections, validate
 from .unknowns import unknowns_of
 
@@ -57,3 +58,8 @@ def load_case(path: PathLike, *, overrides: Sequence[str] = (), comm: MPI.Comm =
         problem = problem_of(sections, mesh, folder)
         solver = validate(Time, sections.time, "time").solver
         return Case(problem, observations, unknowns, options, solver, sections.title)
+
+
+def rate_files(path: PathLike, overrides: Sequence[str] = ()) -> list[dict[str, Any]]:
+    """An account of each schedule's file in a valid case."""
+    return schedules_read(read_toml(path, overrides), Path(path).parent)
