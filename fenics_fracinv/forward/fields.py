@@ -1,7 +1,7 @@
 """The model for unknown fields: every sample has a system of its own, but none is assembled or stepped."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mpi4py import MPI
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..parallel import total
+from ..reduction.sampled import SampledSystem
 from ..systems.factors import factorise, plan_of
 from ..systems.kernels import LANES, in_lanes
 from ..systems.system import Blocks, Load, State, System
@@ -42,9 +43,13 @@ class FieldModel:
         """`tolerance` bounds the truncation of the series, relative to the state."""
         self.name, self.system, self.experiment = system.name, system, experiment
         self._map, self._tolerance = parameters, tolerance
+        self._comm, self._volumes = system.grid.comm, system.grid.volumes[:, None]  # of the coefficients' rows
+        if isinstance(system, SampledSystem):
+            self._map = _sampled(parameters, system)
+            self._comm, self._volumes = MPI.COMM_SELF, np.ones((1, 1))
         plan = plan_of(system.skeleton)
         self.chunk = LANES if plan and plan.factor_size <= _LARGEST_LANE_FACTOR else 1
-        self.threaded = bool(plan and plan.factor_size <= _LARGEST_THREADED_FACTOR and system.grid.comm.size == 1)
+        self.threaded = bool(plan and plan.factor_size <= _LARGEST_THREADED_FACTOR and self._comm.size == 1)
         self.cheap = False
         self._directions = LANES if plan else 1
         self._loads = [system.restrict(pattern.load) for pattern in experiment.patterns]
@@ -77,7 +82,7 @@ class FieldModel:
         conductance = system.conductance(resistivity) if len(mapping.diffusivity.columns) else self._known_conductance
         sink = np.maximum(system.integrate(mapping.reaction.values(parameters)), 0)
         least = np.array([_smallest(diffusivity / system.diffusivity[:, None]), _smallest(sink / volumes)])
-        least_ratio, least_reaction = total(system.grid.comm, least, MPI.MIN)
+        least_ratio, least_reaction = total(self._comm, least, MPI.MIN)
         for spans in self._groups:
             shift = np.sqrt(spans[0].window.shift(*terms)) * np.sqrt(spans[-1].window.shift(*terms))
             half_width = 0.5 / np.maximum(shift + lowest_rate * least_ratio + least_reaction, 1e-300)
@@ -165,8 +170,8 @@ class FieldModel:
             if part is mapping.diffusivity:
                 by_log = -by_resistivity * recurrence.resistivity
             else:
-                by_log = system.spread(by_sink) * system.grid.volumes[:, None] * part.values(filled)
-            gradient[:, part.columns] += total(system.grid.comm, by_log.T @ part.basis) * part.slopes(filled)
+                by_log = system.spread(by_sink) * self._volumes * part.values(filled)
+            gradient[:, part.columns] += total(self._comm, by_log.T @ part.basis) * part.slopes(filled)
 
     def pullback(self, parameters: Array) -> tuple[Array, Callable[[Array], Array]]:
         """Predictions, and the adjoint map from their cotangent (batch, n) to a gradient (batch, d)."""
@@ -183,6 +188,16 @@ class FieldModel:
             return gradient[: len(parameters)]
 
         return predicted.T[: len(parameters)], pull
+
+
+def _sampled(parameters: ParameterMap, system: SampledSystem) -> ParameterMap:
+    """The map onto the few cells that such a system looks at."""
+    diffusivity, reaction = parameters.diffusivity, parameters.reaction
+    return replace(
+        parameters,
+        diffusivity=replace(diffusivity, base=system.rows(diffusivity.base), basis=system.rows(diffusivity.basis)),
+        reaction=replace(reaction, base=system.reaction, basis=system.rows(reaction.basis)),
+    )
 
 
 def _add_rows(response: _Response, predicted: Array) -> None:

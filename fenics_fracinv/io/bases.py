@@ -2,7 +2,6 @@
 
 import io
 import zipfile
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ from ..errors import InputError
 from ..reduction.basis import Basis
 from .files import write_atomically
 
-FORMAT = 1
+FORMAT = 2
 
 
 def write_basis(path: Path, basis: Basis, digest: str, training: int) -> None:
@@ -28,7 +27,9 @@ def read_basis(path: Path, digest: str, training: int | None) -> Basis:
             version = int(file["format"])
             if version <= FORMAT:
                 same = str(file["digest"]) == digest and training in (None, int(file["training"]))
-                basis = Basis(*(file[field.name] for field in fields(Basis)))
+                owners = file["owners"]
+                shapes = file["shapes"] if version > 1 else np.ones((len(owners), 1))  # format 1 has constant u
+                basis = Basis(owners, file["flows"], file["pressures"], file["traces"], shapes)
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
         raise InputError(f"{path} is damaged, or is not a saved basis. Remove it, or name another file.") from None
     if version > FORMAT:

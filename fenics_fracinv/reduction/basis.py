@@ -12,26 +12,32 @@ from ..arrays import Array
 from ..fem.grid import Grid
 from ..limits import check_limit
 from ..parallel import Team, together
-from .local import LocalProblem, edge_functions, prescribed_functions
+from .local import LocalProblem, Plans, edge_functions, prescribed_functions
 from .partition import Patch, boxes, coarse_cells, coarse_edges, side_codes
+from .shapes import value_shapes
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """Each coarse cell has n flux functions, padded with zero ones. The first three arrays are fine."""
+    """Each coarse cell has n flux functions and k functions for u, both padded with zero ones.
+
+    The last k - 1 flux functions stay inside the cell. They carry what the uneven functions for u give off.
+    """
 
     owners: Array
     """(cells,) each fine cell's coarse cell."""
     flows: Array
     """(cells, m, n) the fine outflows of its coarse cell's functions; the paper's R_off."""
     pressures: Array
-    """(cells, n) the variation of u about the coarse cell's mean that goes with each function."""
+    """(cells, n) the variation of u that goes with each function, beyond what `shapes` can show."""
     traces: Array
     """(coarse cells, n) shared by the two halves of an edge's function. -1 if fixed, -2 for padding."""
+    shapes: Array
+    """(cells, k) the functions for u; all 1 in the paper's method."""
 
     def remapped(self, rows: Callable[[Array], Array]) -> "Basis":
         """The same basis on other fine cells."""
-        return Basis(rows(self.owners), rows(self.flows), rows(self.pressures), self.traces)
+        return Basis(rows(self.owners), rows(self.flows), rows(self.pressures), self.traces, rows(self.shapes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +52,32 @@ class Boundary:
     """(cells, m, patterns)"""
 
 
+@dataclass(frozen=True, eq=False)
+class Medium:
+    """What the basis is fitted to. Each array has a row for each fine cell."""
+
+    mass: Array
+    inverse_mass: Array
+    diffusivities: Array
+    """(cells, 1 + training) the reference field, then the training fields."""
+    densities: Array
+    """(cells, any) the coefficients of u itself."""
+
+
 def build_basis(
-    grid: Grid, boundary: Boundary, diffusivities: Array, lattice: Sequence[int], count: int, team: Team
+    grid: Grid, boundary: Boundary, medium: Medium, lattice: Sequence[int], count: int, degree: int, team: Team
 ) -> Basis:
-    """`diffusivities` (cells, 1 + training) is the reference field, then the training fields."""
+    """With `count` flux functions an edge, and u of this `degree` along each axis of a coarse cell."""
+    diffusivities = medium.diffusivities
     comm = grid.comm if grid.comm.size > 1 else team.comm
     everything = Patch(
         numbers=grid.numbers,
         boxes=boxes(grid, lattice),
+        centres=grid.centres,
         volumes=grid.volumes,
-        mass=grid.mass,
+        mass=medium.mass,
+        inverse_mass=medium.inverse_mass,
+        densities=medium.densities,
         resistivities=1 / diffusivities,
         facets=grid.facet_ids[grid.facets],
         areas=grid.facet_areas[grid.facets],
@@ -71,7 +93,7 @@ def build_basis(
         del received
     # The paper adds div v div w to v.w / k as they are. This factor, 1 in its examples, gives both one unit.
     balance = np.ptp(grid.bounds, axis=0).max() ** 2 / float(np.median(grid.gather(diffusivities[:, 0])))
-    basis = _Share(mine, comm).basis(count, balance, grid.cell_count)
+    basis = _Share(mine, comm).basis(count, degree, balance, grid.cell_count)
     if comm.size == 1:
         return basis
 
@@ -97,7 +119,8 @@ class _Share:
         """`patch` holds whole boxes."""
         self._patch, self._comm = patch, comm
         rows = {int(patch.numbers[part[0]]): part for part in coarse_cells(patch)}
-        problems = {key: LocalProblem(patch[part]) for key, part in rows.items()}
+        plans: Plans = {}
+        problems = {key: LocalProblem(patch[part], plans) for key, part in rows.items()}
         rims = {k: np.column_stack([p.on_rim(p.patch.facets), p.on_rim(p.patch.sides)]) for k, p in problems.items()}
         rims = self._pool(rims)
         keys = sorted(rims)
@@ -107,7 +130,6 @@ class _Share:
             for half, (cell, places) in enumerate(halves):
                 self._around[cell].append((edge, half, places))
         self._mine = {cell: (rows[key], problems[key]) for cell, key in enumerate(keys) if key in rows}
-        self._snapshots: dict[int, tuple[Array, Array]] = {}
 
     def _pool(self, found: dict[Any, Any]) -> dict[Any, Any]:
         if self._comm.size > 1:
@@ -122,8 +144,7 @@ class _Share:
             for cell, (_, problem) in self._mine.items():
                 local = problem.patch
                 check_limit("snapshot values in a coarse cell", local.facets.size * len(problem.rim))
-                flows, _ = self._snapshots[cell] = problem.extend(np.eye(len(problem.rim)))
-                inside = problem.energy(flows, flows) + balance / local.volumes.sum()
+                inside = problem.snapshot_energies() + balance / local.volumes.sum()
                 on_edge = problem.on_rim(local.resistivities[:, :1] / local.areas)
                 for edge, half, places in self._around[cell]:
                     forms[edge, half] = np.vstack([on_edge[places], inside[places[:, None], places]])
@@ -144,27 +165,52 @@ class _Share:
                     functions[edge] = prescribed_functions(outflows[places]), False
         return self._pool(functions)
 
-    def basis(self, count: int, balance: float, cell_count: int) -> Basis:
+    def basis(self, count: int, degree: int, balance: float, cell_count: int) -> Basis:
         """Its fine arrays have the rows of the patch."""
         patch, functions = self._patch, self._functions(count, balance)
         sizes = [functions[edge][0].shape[1] for edge in range(len(self._edges))]
         starts = np.cumsum([0, *(0 if functions[edge][1] else size for edge, size in enumerate(sizes))])
         learnt = count if patch.resistivities.shape[1] > 1 else 0
-        width = max(1, *(sum(sizes[edge] for edge, _, _ in sides) + learnt for sides in self._around))
+        values = (degree + 1) ** patch.centres.shape[1]
+        width = max(1, *(sum(sizes[edge] for edge, _, _ in sides) + learnt for sides in self._around)) + values - 1
         check_limit("basis values (cells times modes)", cell_count * patch.facets.shape[1] * width)
-        traces, owners = np.full((len(self._around), width), -2), np.zeros(len(patch.numbers), dtype=int)
-        flows, pressures = np.empty((*patch.facets.shape, width)), np.empty((len(owners), width))
+        cells = len(patch.numbers)
+        basis = Basis(
+            owners=np.zeros(cells, dtype=int),
+            flows=np.empty((*patch.facets.shape, width)),
+            pressures=np.empty((cells, width)),
+            traces=np.full((len(self._around), width), -2),
+            shapes=np.zeros((cells, values)),
+        )
         for cell, (rows, problem) in self._mine.items():
             rim_flows, used = np.zeros((len(problem.rim), width)), 0
             for edge, _, places in self._around[cell]:
                 columns = slice(used, used := used + sizes[edge])
                 rim_flows[places, columns] = functions[edge][0]
-                traces[cell, columns] = -1 if functions[edge][1] else starts[edge] + np.arange(sizes[edge])
-            on_facets, in_cells = self._snapshots.pop(cell)
-            own = (on_facets.reshape(-1, len(rim_flows)) @ rim_flows).reshape(*on_facets.shape[:2], width)
-            extra = problem.learn(rim_flows[:, :used], own[..., :used], learnt)
-            own[..., used : used + extra.shape[-1]] = extra
-            traces[cell, used : used + extra.shape[-1]] = -1
-            owners[rows], flows[rows], pressures[rows] = cell, own, in_cells @ rim_flows
-        self._comm.Allreduce(MPI.IN_PLACE, traces, MPI.MAX)
-        return Basis(owners, flows, pressures, traces)
+                basis.traces[cell, columns] = -1 if functions[edge][1] else starts[edge] + np.arange(sizes[edge])
+            _fill_cell(basis, cell, rows, problem, rim_flows, used, degree, learnt)
+        self._comm.Allreduce(MPI.IN_PLACE, basis.traces, MPI.MAX)
+        return basis
+
+
+def _fill_cell(
+    basis: Basis, cell: int, rows: Array, problem: LocalProblem, rim_flows: Array, used: int, degree: int, learnt: int
+) -> None:
+    """The first `used` columns of `rim_flows` are the edges' functions. The learnt ones follow them."""
+    patch, width = problem.patch, rim_flows.shape[1]
+    shapes = value_shapes(patch.centres, patch.volumes, patch.densities, degree)
+    amounts = patch.volumes[:, None] * shapes
+    volumes = amounts.sum(axis=0)
+    first_inner = width - basis.shapes.shape[1] + 1
+    inner = slice(first_inner, first_inner + len(volumes) - 1)
+    sources = np.zeros((len(rows), width))
+    sources[:, inner] = amounts[:, 1:] / volumes[1:] - patch.volumes[:, None] / volumes.sum()
+    flows, pressures = problem.extend(rim_flows, sources)
+    extra = problem.learn(rim_flows[:, :used], flows[..., :used], learnt)
+    flows[..., used : used + extra.shape[-1]] = extra
+    basis.traces[cell, used : used + extra.shape[-1]] = -1
+    basis.traces[cell, inner] = -1
+    basis.owners[rows] = cell
+    basis.flows[rows] = flows
+    basis.pressures[rows] = pressures - shapes @ (amounts.T @ pressures / volumes[:, None])
+    basis.shapes[rows, : len(volumes)] = shapes

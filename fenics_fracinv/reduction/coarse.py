@@ -1,6 +1,5 @@
 """The online stage: the fine system projected on a multiscale basis. It is whole on every rank."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 from mpi4py import MPI
@@ -10,40 +9,52 @@ from scipy import sparse
 
 from ..arrays import Array
 from ..parallel import total
-from ..systems.kernels import inverses, outer_sum
+from ..systems.kernels import inverses, projections
 from ..systems.system import Blocks, Load, Sensors, Skeleton, State, System
 from .basis import Basis
 
-_LARGEST_TENSOR = 50_000_000  # values
+_PADDING = 1e-30  # the volume of a value that pads a cell, as a share of the cell's. Nothing ever loads it.
 
 
 class CoarseSystem(System):
-    """A is linear in the fine resistivity, coarse cell by coarse cell, so a batch costs a product for each."""
+    """A is linear in the fine resistivity, coarse cell by coarse cell. Each sample of a field visits the fine grid."""
 
     def __init__(self, fine: System, basis: Basis, name: str) -> None:
-        self.basis, grid = basis, fine.grid
+        self.fine, self.basis = fine, basis
         count, width = basis.traces.shape
-        cells = len(basis.owners)
-        self._sum = sparse.csr_array((np.ones(cells), (basis.owners, np.arange(cells))), shape=(count, cells))
-        self._members = np.split(self._sum.indices, self._sum.indptr[1:-1])
-        self._upper = np.triu_indices(width)
+        cells, values = basis.shapes.shape
+        self.members = sparse.csr_array((np.ones(cells), (basis.owners, np.arange(cells))), shape=(count, cells))
+        """(coarse cells, fine cells) 1 where one holds the other."""
+        columns = (basis.owners[:, None] * values + np.arange(values)).ravel()
+        starts = values * np.arange(cells + 1)
+        self.shapes = sparse.csr_array((basis.shapes.ravel(), columns, starts), shape=(cells, count * values))
+        """(fine cells, values) the functions for u."""
+        upper = np.triu_indices(width)
         self._unpack = np.zeros((width, width), dtype=int)
-        self._unpack[self._upper] = self._unpack.T[self._upper] = np.arange(len(self._upper[0]))
-        self._kept: dict[int, Array] = {}
+        self._unpack[upper] = self._unpack.T[upper] = np.arange(len(upper[0]))
+        self._padding = np.nonzero(basis.traces == -2)
+        self._mass = fine.resistance(np.ones((cells, 1))).matrices
+        super().__init__(name, fine.grid, self._skeleton(), self._sensors(), fine.diffusivity, fine.reaction)
 
-        def add_up(values: Array) -> Array:
-            return total(grid.comm, self._sum @ values)
-
-        volumes, fixed = add_up(grid.volumes), basis.traces < 0
-        traces, free = basis.traces.copy(), int(basis.traces.max(initial=-1)) + 1
+    def _skeleton(self) -> Skeleton:
+        grid, basis = self.fine.grid, self.basis
+        count, width = basis.traces.shape
+        volumes = total(grid.comm, self.shapes.T @ grid.volumes).reshape(count, -1)
+        net = total(grid.comm, self.shapes.T @ np.einsum("cin->cn", basis.flows))
+        net = np.ascontiguousarray(net.reshape(count, -1, width).swapaxes(1, 2))
+        whole = volumes.sum(axis=1)
+        centres = total(grid.comm, self.members @ (grid.volumes[:, None] * grid.centres)) / whole[:, None]
+        cells, padded = np.nonzero(volumes == 0)
+        volumes[cells, padded] = _PADDING * whole[cells]
+        net[cells, padded - volumes.shape[1], padded] = 1  # its own padding flow holds it at zero
+        traces, fixed = basis.traces.copy(), basis.traces < 0
+        free = int(basis.traces.max(initial=-1)) + 1
         traces[fixed] = free + np.arange(fixed.sum())
-        centres = add_up(grid.volumes[:, None] * grid.centres) / volumes[:, None]
-        net = add_up(basis.flows.sum(axis=1))
-        skeleton = Skeleton(MPI.COMM_SELF, traces, free + int(fixed.sum()), fixed, net, volumes, centres)
-        super().__init__(name, grid, skeleton, self._project(fine), fine.diffusivity, fine.reaction)
+        net = net[..., 0] if volumes.shape[1] == 1 else net
+        return Skeleton(MPI.COMM_SELF, traces, free + int(fixed.sum()), fixed, net, volumes.ravel(), centres)
 
-    def _project(self, fine: System) -> Sensors:
-        basis, sensors = self.basis, fine.sensors
+    def _sensors(self) -> Sensors:
+        basis, sensors = self.basis, self.fine.sensors
         width = basis.traces.shape[1]
 
         def in_basis(count: int, rows: Array, cells: Array, values: Array) -> sparse.csr_array:
@@ -56,75 +67,61 @@ class CoarseSystem(System):
             return in_basis(matrix.shape[0], entries.row, cells, entries.data[:, None] * basis.flows[cells, facets])
 
         cells = sensors.tap_cells
-        detail = in_basis(
-            len(cells), np.arange(len(cells)), cells, fine.diffusivity[cells, None] * basis.pressures[cells]
-        )
+        details = self.fine.diffusivity[cells, None] * basis.pressures[cells]
         return replace(
             sensors,
-            on_values=sparse.csr_array(sensors.on_values @ self._sum.T),
+            on_values=sparse.csr_array(sensors.on_values @ self.shapes),
             on_flows=on_flows(sensors.on_flows),
-            on_taps=on_flows(sensors.on_taps) + detail,
+            on_taps=on_flows(sensors.on_taps) + in_basis(len(cells), np.arange(len(cells)), cells, details),
             whole_state=True,
         )
 
-    def _tensors(self) -> Iterator[tuple[int, Array, Array]]:
-        """(coarse cell, its fine cells, the upper triangle of each one's projected mass matrix)."""
-        keep = self.grid.cell_count * len(self._upper[0]) <= _LARGEST_TENSOR
-        for cell, members in enumerate(self._members):
-            tensor = self._kept.get(cell)
-            if tensor is None:
-                flows = self.basis.flows[members]
-                projected = flows.swapaxes(1, 2) @ (self.grid.mass[members] @ flows)
-                tensor = np.ascontiguousarray(projected[:, *self._upper].T)
-                if keep:
-                    self._kept[cell] = tensor
-            yield cell, members, tensor
+    def projected(self, resistivity: Array) -> Array:
+        """The upper triangles of A: (fine cells, any) -> (coarse cells, n (n + 1) / 2, any)."""
+        members = self.members
+        packed = projections(members.indptr, members.indices, self.basis.flows, self._mass, resistivity)
+        return total(self.grid.comm, packed)
 
-    def resistance(self, resistivity: Array) -> Blocks:
-        lanes = resistivity.shape[1]
-        packed = np.empty((len(self._members), len(self._upper[0]), lanes))
-        if lanes == 1:  # one field does not repay the tensors
-            for cell, members in enumerate(self._members):
-                flows = self.basis.flows[members]
-                weighted = (self.grid.mass[members] * resistivity[members, None]) @ flows
-                packed[cell, :, 0] = np.tensordot(flows, weighted, ([0, 1], [0, 1]))[self._upper]
-        else:
-            for cell, members, tensor in self._tensors():
-                np.matmul(tensor, resistivity[members], out=packed[cell])
-        return Blocks(total(self.grid.comm, packed).take(self._unpack, axis=1), np.ones((len(packed), lanes)))
+    def unpacked(self, packed: Array) -> Blocks:
+        return Blocks(packed.take(self._unpack, axis=1), np.ones((len(packed), packed.shape[2])))
 
-    def conductance(self, resistivity: Array) -> Blocks:
-        resistance = self.resistance(resistivity)
-        cells, functions = np.nonzero(self.basis.traces == -2)
+    def inverted(self, resistance: Blocks) -> Blocks:
+        """It overwrites `resistance`."""
+        cells, functions = self._padding
         resistance.matrices[cells, functions, functions] = 1
         return Blocks(inverses(resistance.matrices), resistance.scale)
 
+    def resistance(self, resistivity: Array) -> Blocks:
+        return self.unpacked(self.projected(resistivity))
+
+    def conductance(self, resistivity: Array) -> Blocks:
+        return self.inverted(self.resistance(resistivity))
+
+    def _fine_flows(self, flows: Array) -> Array:
+        return self.basis.flows @ flows[self.basis.owners]
+
     def resistance_gradient(self, pairs: list[tuple[Array, Array]]) -> Array:
-        packed = outer_sum(pairs)
-        gradient = np.empty((len(self.basis.owners), packed.shape[2]))
-        for cell, members, tensor in self._tensors():
-            gradient[members] = tensor.T @ packed[cell]
-        return gradient
+        fine_pairs = ((self._fine_flows(left), self._fine_flows(right)) for left, right in pairs)
+        return np.sum([self.fine.resistance_gradient([pair]) for pair in fine_pairs], axis=0)
 
     def integrate(self, density: Array) -> Array:
-        return total(self.grid.comm, self._sum @ (self.grid.volumes[:, None] * density))
+        return total(self.grid.comm, self.shapes.T @ (self.grid.volumes[:, None] * density))
 
     def spread(self, values: Array) -> Array:
-        return values[self.basis.owners]
+        return self.shapes @ values
 
     def restrict(self, load: Load) -> Load:
         def on_functions(part: Array | None) -> Array | None:
             if part is None:
                 return None
-            return total(self.grid.comm, self._sum @ np.einsum("cin,ci->cn", self.basis.flows, part[..., 0]))[..., None]
+            cells, facets = np.nonzero(part[..., 0])
+            sums = np.zeros(self.basis.traces.shape)
+            np.add.at(sums, self.basis.owners[cells], self.basis.flows[cells, facets] * part[cells, facets])
+            return total(self.grid.comm, sums)[..., None]
 
-        return Load(
-            total(self.grid.comm, self._sum @ load.source),
-            on_functions(load.drive),
-            on_functions(load.outflow),
-        )
+        source = total(self.grid.comm, self.shapes.T @ load.source)
+        return Load(source, on_functions(load.drive), on_functions(load.outflow))
 
     def prolong(self, state: State) -> State:
-        amounts = state.flows[self.basis.owners]
-        detail = np.einsum("cn,cnl->cl", self.basis.pressures, amounts)
-        return State(self.spread(state.values) + detail, self.basis.flows @ amounts)
+        detail = np.einsum("cn,cnl->cl", self.basis.pressures, state.flows[self.basis.owners])
+        return State(self.spread(state.values) + detail, self._fine_flows(state.flows))

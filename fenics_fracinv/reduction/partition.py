@@ -18,8 +18,12 @@ class Patch:
 
     numbers: Array
     boxes: Array
+    centres: Array
     volumes: Array
     mass: Array
+    inverse_mass: Array
+    densities: Array
+    """(cells, any) the coefficients of u itself, such as the reaction."""
     resistivities: Array
     """(cells, 1 + training fields)"""
     facets: Array

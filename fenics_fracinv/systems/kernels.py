@@ -90,3 +90,21 @@ def outer_sum(pairs: list[tuple[Array, Array]]) -> Array:
         a, b = map(in_lanes, pair)
         library().add_outer(ctypes.c_int64(cells), ctypes.c_int64(m), *pointers(a, b, result))
     return result
+
+
+def projections(starts: Array, members: Array, flows: Array, matrices: Array, weights: Array) -> Array:
+    """For each group of cells, the sum of weight times flows' matrix flows, as a packed upper triangle.
+
+    Group g is `members[starts[g] : starts[g + 1]]`. `flows` (cells, m, n), `matrices` (cells, m, m) and
+    `weights` (cells, q) give (groups, n (n + 1) / 2, q).
+    """
+    _, m, n = flows.shape
+    count, size, wanted = len(starts) - 1, n * (n + 1) // 2, weights.shape[1]
+    padded = np.pad(weights, [(0, 0), (0, -wanted % LANES)]) if wanted % LANES else weights
+    sums = np.zeros((count, size, padded.shape[1]))
+    indices = [np.ascontiguousarray(part, dtype=np.int64) for part in (starts, members)]
+    numbers = [np.ascontiguousarray(part, dtype=float) for part in (flows, matrices, padded)]
+    room = vectors(size + LANES)
+    sizes = map(ctypes.c_int64, (count, m, n, padded.shape[1] // LANES))
+    library().project(*sizes, *pointers(*indices, *numbers, sums, room))
+    return np.ascontiguousarray(sums[..., :wanted])

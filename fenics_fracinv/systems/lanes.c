@@ -50,3 +50,39 @@ void multiply(int64_t count, int64_t m, Lanes *matrices, const Lanes *scale, Lan
     for (int64_t i = 0; i < m; i++, matrices += m, products++)
       for (int s = 0; s < SLICES; s++) (*products)[s] = scale[c][s] * slice_dot(matrices, flows, m, s);
 }
+
+#define TOGETHER 4 /* fine cells whose products are added at once, which spares loads and stores of the sums */
+
+/* For each coarse cell, the sum over its `members` of weights times the upper triangle of flows' matrix flows.
+ * A fine cell has flows (m, n), a matrix (m, m) and `groups` lanes of weights. `sums` starts at zero. */
+void project(int64_t count, int64_t m, int64_t n, int64_t groups, const int64_t *starts, const int64_t *members,
+             const double *flows, const double *matrices, const V *weights, V *sums, double *room) {
+  const int64_t size = triangle(n), width = groups * SLICES, stride = size + WIDTH;
+  for (int64_t c = 0; c < count; c++, sums += size * width)
+    for (int64_t first = starts[c]; first < starts[c + 1]; first += TOGETHER) {
+      V factors[width][TOGETHER];
+      for (int r = 0; r < TOGETHER; r++) {
+        const int real = first + r < starts[c + 1];
+        const int64_t cell = members[real ? first + r : first];
+        const double *own = flows + cell * m * n;
+        double weighted[m][n + WIDTH], *product = room + r * stride;
+        memset(weighted, 0, sizeof weighted);
+        for (int64_t a = 0; a < m; a++)
+          for (int64_t b = 0; b < m; b++)
+            for (int64_t j = 0; j < n; j++) weighted[a][j] += matrices[(cell * m + a) * m + b] * own[b * n + j];
+        for (int64_t i = 0; i < n; product += n - i, i++)
+          for (int64_t j = i; j < n; j += WIDTH) { /* what runs past the row's end, the next row overwrites */
+            V sum = {0};
+            for (int64_t a = 0; a < m; a++) sum += own[a * n + i] * *(V *)(weighted[a] + j);
+            *(V *)(product + j - i) = sum;
+          }
+        for (int64_t s = 0; s < width; s++) factors[s][r] = weights[cell * width + s] * (double)real;
+      }
+      for (int64_t p = 0; p < size; p++)
+        for (int64_t s = 0; s < width; s++) {
+          V sum = sums[p * width + s];
+          for (int r = 0; r < TOGETHER; r++) sum += room[r * stride + p] * factors[s][r];
+          sums[p * width + s] = sum;
+        }
+    }
+}

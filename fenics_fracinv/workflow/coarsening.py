@@ -1,5 +1,7 @@
 """A problem's coarse system, with its basis built or read."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,14 +9,20 @@ import numpy as np
 from ..arrays import Array
 from ..digest import digest
 from ..errors import InputError, suggest
+from ..forward.parameters import CoefficientMap
 from ..io.bases import read_basis, write_basis
 from ..model.discrete import Discrete
 from ..model.unknowns import Unknowns
 from ..parallel import Team, on_root, total
-from ..reduction.basis import Boundary, build_basis
+from ..reduction.basis import Boundary, Medium, build_basis
 from ..reduction.coarse import CoarseSystem
+from ..reduction.interpolation import DRAWS, interpolation
 from ..reduction.options import GMsFEM
 from ..reduction.partition import boxes, default_lattice
+from ..reduction.sampled import SampledSystem
+from ..systems.system import System
+
+_WILDEST = 2.0  # times the median length of a draw
 
 
 def check_reduction(reduction: object, discrete: Discrete) -> None:
@@ -24,43 +32,78 @@ def check_reduction(reduction: object, discrete: Discrete) -> None:
         raise InputError(f"unknown reduction {reduction!r}. {suggest(reduction, ['auto', 'none'])} Or give a GMsFEM().")
 
 
-def _training_fields(discrete: Discrete, unknowns: Unknowns | None, count: int) -> Array:
+def _training_fields(reference: Array, unknowns: Unknowns | None, count: int) -> Array:
     """The reference diffusivity, then draws from its prior. They ignore the run's seed, so a basis can be reused."""
-    reference = discrete.fine.diffusivity[:, None]
     if unknowns is None or not count:
-        return reference
+        return reference[:, None]
     if not len(unknowns.map.diffusivity.columns):
         raise InputError("training draws from the diffusivity's prior, but that is not an unknown. Remove training.")
     x = np.random.default_rng(0).standard_normal((count, unknowns.prior.size))
-    return np.hstack([reference, unknowns.map.diffusivity.values(unknowns.prior.values(x))])
+    return np.column_stack([reference, unknowns.map.diffusivity.values(unknowns.prior.values(x))])
 
 
-def coarse_system(discrete: Discrete, options: GMsFEM, team: Team, unknowns: Unknowns | None = None) -> CoarseSystem:
-    """Without `unknowns` there is no prior to train on, but a saved basis keeps its training."""
-    grid, loads = discrete.grid, discrete.statement.loads
-    lattice = tuple(options.coarse_cells or default_lattice(grid))
+def _boundary(discrete: Discrete) -> Boundary:
+    loads = discrete.statement.loads
     outflows = [pattern.load.outflow for pattern in discrete.patterns if pattern.load.outflow is not None]
-    boundary = Boundary(
-        loads.conditions, loads.fixed, np.concatenate([np.zeros((*grid.facets.shape, 0)), *outflows], axis=2)
-    )
+    none = np.zeros((*discrete.grid.facets.shape, 0))
+    return Boundary(loads.conditions, loads.fixed, np.concatenate([none, *outflows], axis=2))
+
+
+def _name(lattice: Sequence[int], options: GMsFEM) -> str:
+    name = f"GMsFEM {' x '.join(map(str, lattice))} with {options.basis} functions an edge"
+    return f"{name} and u of degree {options.degree}" if options.degree else name
+
+
+def coarse_system(
+    discrete: Discrete, options: GMsFEM, team: Team, unknowns: Unknowns | None = None, at: Array | None = None
+) -> CoarseSystem:
+    """Without `unknowns` there is no prior to train on, but a saved basis keeps its training.
+
+    `at` is a diffusivity that the basis is fitted to, in place of the problem's own.
+    """
+    grid = discrete.grid
+    fine = discrete.fine if at is None else replace(discrete.fine, diffusivity=at)
+    lattice = tuple(options.coarse_cells or default_lattice(grid))
     path = None if options.file is None else Path(options.file)
     if path is not None:
-        described = (grid.volumes, discrete.fine.diffusivity, loads.fixed[grid.facets])
-        identity = digest(lattice, options.basis, *map(grid.gather, described))
+        described = [grid.volumes, fine.diffusivity, discrete.statement.loads.fixed[grid.facets]]
+        richer = [options.degree, grid.gather(fine.reaction)] if options.degree else []
+        identity = digest(lattice, options.basis, *map(grid.gather, described), *richer)
     if path is not None and on_root(team.comm, path.exists):
         saved = read_basis(path, identity, None if unknowns is None else options.training)
         basis = saved.remapped(lambda part: part[grid.numbers])
     else:
-        fields = _training_fields(discrete, unknowns, options.training)
-        basis = build_basis(grid, boundary, fields, lattice, options.basis, team)
+        fields, ones = _training_fields(fine.diffusivity, unknowns, options.training), np.ones((len(grid.volumes), 1))
+        masses = discrete.fine.resistance(ones).matrices, discrete.fine.conductance(ones).matrices
+        medium = Medium(*masses, fields, fine.reaction[:, None])
+        basis = build_basis(grid, _boundary(discrete), medium, lattice, options.basis, options.degree, team)
         if path is not None and fields.shape[1] == 1 + options.training:
             whole = basis.remapped(grid.gather)
             on_root(team.comm, lambda: write_basis(path, whole, identity, options.training))
-    name = f"GMsFEM {' x '.join(map(str, lattice))} with {options.basis} functions an edge"
-    system = CoarseSystem(discrete.fine, basis, name)
+    system = CoarseSystem(fine, basis, _name(lattice, options))
     if path is not None:
         _check_flux_data(system, discrete, path)
     return system
+
+
+def _exponent_draws(part: CoefficientMap, unknowns: Unknowns) -> Array:
+    """(exponents, DRAWS) from the prior, with no wild one to drown the others. They ignore the run's seed."""
+    x = np.random.default_rng(0).standard_normal((DRAWS, unknowns.prior.size))
+    draws = np.where(part.logged, x[:, part.columns], unknowns.prior.values(x)[:, part.columns]).T
+    lengths = np.linalg.norm(draws, axis=0)
+    return draws * np.minimum(1, _WILDEST * np.median(lengths) / lengths)
+
+
+def sampled_system(coarse: CoarseSystem, unknowns: Unknowns, tolerance: float) -> System:
+    """`coarse` with samples that cost nothing on the fine grid, unless the unknown fields are too rough for that."""
+    diffusivity, reaction, gather = unknowns.map.diffusivity, unknowns.map.reaction, coarse.grid.gather
+    factors = [
+        (gather(part.basis), sign * _exponent_draws(part, unknowns))
+        for part, sign in ((diffusivity, -1), (reaction, 1))  # the system is linear in the resistivity
+        if len(part.columns)
+    ]
+    found = interpolation(gather(coarse.basis.owners), factors, tolerance) if factors else None
+    return coarse if found is None else SampledSystem(coarse, found, diffusivity.base, reaction.base)
 
 
 def _check_flux_data(system: CoarseSystem, discrete: Discrete, path: Path) -> None:

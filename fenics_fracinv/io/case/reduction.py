@@ -12,6 +12,7 @@ class Reduction(Section):
     method: str = "auto"
     coarse_cells: list[int] | None = None
     basis: int = 6
+    degree: int = 0
     training: int = 0
     correct: bool = True
     file: str | None = None
