@@ -56,7 +56,7 @@ class SampledSystem(System):
             grid,
             coarse.skeleton,
             replace(sensors, tap_cells=np.arange(self._size, len(self.cells))),
-            self.rows(coarse.diffusivity),
+            grid.gather(coarse.diffusivity)[self.cells],
             np.ones(len(self.cells)),
         )
 
