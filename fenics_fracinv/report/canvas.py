@@ -96,6 +96,11 @@ def few_ticks(axis: Any, count: int = 4) -> None:
     axis.set_major_locator(ticker.MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]))
 
 
+def _short(value: float) -> str:
+    digit, exponent = f"{value:.0e}".split("e")
+    return f"{value:g}" if -3 <= int(exponent) <= 3 else f"{digit}e{int(exponent)}"
+
+
 def logarithmic(axes: Any, axis: str, values: Array) -> None:
     """A logarithmic axis with a few plain labels, for the range of the positive `values`."""
     getattr(axes, f"set_{axis}scale")("log")
@@ -107,11 +112,10 @@ def logarithmic(axes: Any, axis: str, values: Array) -> None:
         ticks.set_major_locator(
             ticker.LogLocator(numticks=6 if decades > 2 else 9, subs=(1,) if decades > 2 else (1, 3))
         )
-    ticks.set_major_formatter(
-        ticker.FuncFormatter(lambda value, _: f"{value:g}".replace("e+0", "e").replace("-0", "-"))
-    )
+    ticks.set_major_formatter(ticker.FuncFormatter(lambda value, _: _short(value) if decades >= 0.7 else f"{value:g}"))
     ticks.set_minor_locator(ticker.NullLocator())
 
 
 def spans_decades(values: Array) -> bool:
-    return bool(np.min(values) > 0 and np.max(values) > 100 * np.min(values))
+    """Whether most of the values would crowd at the start of a linear axis."""
+    return bool(np.min(values) > 0 and np.max(values) > max(100 * np.min(values), 3 * np.median(values)))

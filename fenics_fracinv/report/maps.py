@@ -160,7 +160,7 @@ def _lines(name: str, groups: Groups, truth: Array | None, marks: dict[str, Arra
                 axes.plot(
                     points, 0 * points, transform=axes.get_xaxis_transform(), label=label, **style, **_MARKS[label]
                 )
-        if spans_decades(x) and np.median(x) < x[-1] / 10:
+        if spans_decades(x):
             logarithmic(axes, "x", x)
     legend(figure, left)
     return figure
