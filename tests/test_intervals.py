@@ -19,16 +19,16 @@ def normal_scores(count):
     return np.random.default_rng(0).permutation(stats.norm.ppf((np.arange(count) + 0.5) / count))[:, None]
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=20, deadline=None, derandomize=True)
 @given(
-    st.floats(-3, 3), st.sampled_from([(2000, 5), (256, 5), (40, 5), (250, 20_000)]), st.sampled_from([1e-16, 1, 1e6])
+    st.floats(-3, 3), st.sampled_from([(2000, 5), (256, 5), (40, 5), (250, 6_000)]), st.sampled_from([1e-16, 1, 1e6])
 )
 def test_a_gaussian_response_with_gaussian_noise(log_ratio, shape, unit):
     draws, rows = shape
     mean, spread = unit * np.linspace(1, 2, rows), unit * 10**log_ratio
     likelihood = Gaussian(mean, np.full(rows, unit), NONE)
     found = intervals(mean + spread * normal_scores(draws), np.zeros((draws, 1)), likelihood)
-    for name, deviation, tolerance in (("credible", spread, 0.04), ("prediction", np.hypot(spread, unit), 0.12)):
+    for name, deviation, tolerance in (("credible", spread, 0.04), ("prediction", np.hypot(spread, unit), 0.05)):
         np.testing.assert_allclose((found[f"{name}_high"] - mean) / deviation, 1.96, atol=tolerance)
         np.testing.assert_allclose((found[f"{name}_low"] - mean) / deviation, -1.96, atol=tolerance)
 

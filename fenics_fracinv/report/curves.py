@@ -131,7 +131,7 @@ def visible(position: Array, values: Array) -> Array:
 
 
 def log_derivative(t: Array, values: Array) -> tuple[Array, Array]:
-    """Some of the increasing times `t` (n,), and d values / d ln t there for each row of `values` (k, n).
+    """Some times within the increasing `t` (n,), and d values / d ln t there for each row of `values` (k, n).
 
     It is the slope of a least-squares line over a window in ln t, which holds at least one earlier and one later
     time. Data and model are smoothed alike, so they can be compared also where the window rounds off a corner.
@@ -143,10 +143,11 @@ def log_derivative(t: Array, values: Array) -> tuple[Array, Array]:
     wanted = np.linspace(distinct[1], distinct[-2], _DERIVATIVE_POINTS)
     centres = np.unique(np.searchsorted(distinct, wanted).clip(1, len(distinct) - 2))
     window = min(_DERIVATIVE_WINDOW, np.ptp(distinct) / 20)
-    slopes = []
+    middles, slopes = [], []
     for centre in centres:
         start = np.searchsorted(log_t, min(distinct[centre] - window, distinct[centre - 1]))
         stop = np.searchsorted(log_t, max(distinct[centre] + window, distinct[centre + 1]), side="right")
-        offsets = log_t[start:stop] - log_t[start:stop].mean()
+        middles.append(log_t[start:stop].mean())
+        offsets = log_t[start:stop] - middles[-1]
         slopes.append(values[:, start:stop] @ offsets / (offsets @ offsets))
-    return np.exp(distinct[centres]), np.transpose(slopes)
+    return np.exp(middles), np.transpose(slopes)

@@ -6,6 +6,7 @@
 | the fit to the data | `predictions.of_predictions` |
 | the fields, if any | `fields.of_fields` |
 | the verdict and the doubts | `of_judgement` |
+| what was stated and read, for the equation | `of_inputs` |
 | costs and provenance | `of_run` |
 """
 
@@ -20,6 +21,9 @@ from ..fem.domain import Domain
 from ..inference.evaluator import Evaluator
 from ..inference.settings import Settings
 from ..io.netcdf import FORMAT, Groups
+from ..model.discrete import Discrete
+from ..model.sources import files_read
+from ..parallel import broadcast
 from ..priors.specs import Prior
 from .posterior import Posterior
 
@@ -41,6 +45,8 @@ def assemble(*parts: Part, comm: MPI.Comm, domain: Domain | None = None) -> Post
         groups |= {title: arrays for title, arrays in part.groups.items() if arrays}
     summary.setdefault("fields", {})
     summary.setdefault("modes", [])
+    summary["warnings"] += [f"{file['file']}: {text}" for file in summary.get("files", []) for text in file["notices"]]
+    summary, groups = broadcast(comm, (summary, groups))  # processors may differ in the last bits
     return Posterior(summary, groups, domain if "fields" in groups else None, comm)
 
 
@@ -49,6 +55,10 @@ def of_judgement(objections: Sequence[str], remarks: Sequence[str], examination:
     verdict = "unreliable" if objections else "reliable"
     warnings = [*objections, *remarks]
     return Part({"verdict": verdict, **examination, "warnings": warnings, "verdict_reasons": list(objections)})
+
+
+def of_inputs(discrete: Discrete) -> Part:
+    return Part({"files": files_read(discrete.observations)})
 
 
 def of_run(

@@ -7,7 +7,17 @@ import numpy as np
 
 from ..errors import InputError
 from ..inference.diagnostics import normalised
-from .posterior import Posterior
+from .posterior import Posterior, groups_of
+
+
+def _same_data(first: Posterior, second: Posterior) -> bool:
+    """In any order of the rows. Data that two processors simulated may differ in their last bits."""
+    one, other = (groups_of(run)["observed_data"] for run in (first, second))
+    if len(one["value"]) != len(other["value"]):
+        return False
+    if "kind" in one and "kind" in other and not np.array_equal(np.sort(one["kind"]), np.sort(other["kind"])):
+        return False
+    return np.allclose(np.sort(one["value"]), np.sort(other["value"]), rtol=1e-8, atol=0)
 
 
 def compare(runs: Mapping[str, Posterior]) -> list[dict[str, Any]]:
@@ -21,7 +31,7 @@ def compare(runs: Mapping[str, Posterior]) -> list[dict[str, Any]]:
     rows = []
     first = next(iter(runs))
     for name, run in runs.items():
-        if run.info["data_digest"] != runs[first].info["data_digest"]:
+        if not _same_data(run, runs[first]):
             raise InputError(f"{first} and {name} were fitted to different data, so their evidence cannot be compared.")
         if (evidence := run.info["log_evidence"]) is None or evidence["value"] is None:
             raise InputError(f'{name} has no estimate of the evidence. Run it again with sampling.method = "auto".')

@@ -12,6 +12,7 @@ _BLOCK = 500_000  # values that are worked on at once
 _FEWEST_FOR_QUANTILES = 200  # draws. With fewer, under five lie beyond each end.
 _MIXTURE_VALUES = 1_000_000  # draws times rows, within the next two limits on the draws
 _FEWEST_MIXED, _MOST_MIXED = 8, 400
+_GAP = 30.0  # m even quantiles lie 17 / m deviations apart at the ends, which a noise must exceed to fill them
 _NOISE_STEPS = 8  # enough for Cauchy's tails
 _MIXTURE_STEPS = 2
 
@@ -28,23 +29,23 @@ def evenly(count: int, most: int) -> Array:
     return ((np.arange(kept) + 0.5) * count / kept).astype(int)
 
 
-def _response(predictions: Array) -> tuple[Array, Array, Array]:
-    """The mean (n,), the deviation (n,) and the interval (2, n) of `predictions` (draws, n)."""
+def _quantiles(predictions: Array, levels: Array) -> tuple[Array, Array, Array]:
+    """The mean (n,), the deviation (n,) and the quantiles (levels, n) of `predictions` (draws, n)."""
     draws, rows = predictions.shape
     mean = predictions.mean(axis=0)
     deviation = np.empty(rows)
-    interval = np.empty((2, rows))
+    quantiles = np.empty((len(levels), rows))
+    below, share = np.divmod(levels * (draws - 1), 1)
     for block in blocks(rows, draws):
         values = predictions[:, block].T.copy()
         deviation[block] = values.std(axis=1, ddof=min(draws - 1, 1))
         if draws < _FEWEST_FOR_QUANTILES:
-            interval[:, block] = mean[block] + _SCORES * deviation[block]
+            quantiles[:, block] = mean[block] + ndtri(levels)[:, None] * deviation[block]
         else:
             values.sort(axis=1)
-            below, share = np.divmod(_LEVELS * (draws - 1), 1)
             lower, upper = values[:, below.astype(int)], values[:, below.astype(int) + 1]
-            interval[:, block] = (lower + share * (upper - lower)).T
-    return mean, deviation, interval
+            quantiles[:, block] = (lower + share * (upper - lower)).T
+    return mean, deviation, quantiles
 
 
 def _newton_step(likelihood: Likelihood, parameters: Array, centres: Array, bounds: Array) -> Array:
@@ -78,20 +79,26 @@ def intervals(predictions: Array, parameters: Array, likelihood: Likelihood | No
     """The mean prediction, and intervals for the true response (credible) and, given noise, for a new reading.
 
     `predictions` (draws, n) are finite, and belong to the equally weighted physical `parameters` (draws, d).
-    A new reading follows the noise mixed over the draws. Its quantiles are found from that mixture's distribution
-    function, over some draws that are shifted and scaled to have the mean and deviation of all.
+    A new reading follows the noise mixed over the draws, and Newton's method finds that mixture's quantiles. To
+    keep it cheap only some draws are mixed, each moved to the quantile of all draws that its rank stands for.
+    Where the noise is too small to fill the gaps between those, the two intervals are added in quadrature.
     """
-    mean, deviation, credible = _response(predictions)
+    chosen = evenly(len(predictions), int(np.clip(_MIXTURE_VALUES // predictions.shape[1], _FEWEST_MIXED, _MOST_MIXED)))
+    levels = (np.arange(len(chosen)) + 0.5) / len(chosen)
+    mean, deviation, quantiles = _quantiles(predictions, np.concatenate([_LEVELS, levels]))
+    credible = quantiles[:2].copy()
     columns = {"predicted": mean, "credible_low": credible[0], "credible_high": credible[1]}
     if likelihood is None:
         return columns
-    chosen = evenly(len(predictions), int(np.clip(_MIXTURE_VALUES // len(mean), _FEWEST_MIXED, _MOST_MIXED)))
-    centres = predictions[chosen]
-    centres -= centres.mean(axis=0)
-    centres *= deviation / np.maximum(centres.std(axis=0), 1e-6 * deviation + 1e-300)
-    centres += mean
+    centres = quantiles[2:]
+    if len(chosen) > 1:
+        widening = 1 / ndtri(levels).std()  # since even quantiles leave out the tails
+        for block in blocks(len(mean), len(chosen)):
+            ranks = predictions[chosen, block].argsort(axis=0).argsort(axis=0)
+            centres[:, block] = mean[block] + widening * (np.take_along_axis(centres[:, block], ranks, 0) - mean[block])
     reach = _noise_reach(likelihood, np.median(parameters, axis=0, keepdims=True), mean)
     bounds = mean + np.sign(_SCORES) * np.hypot(credible - mean, reach)
+    longest = np.where(reach * len(chosen) > _GAP * deviation, reach / 2, 0.0)
     for _ in range(_MIXTURE_STEPS):
-        bounds += _newton_step(likelihood, parameters[chosen], centres, bounds).clip(-reach / 2, reach / 2)
+        bounds += _newton_step(likelihood, parameters[chosen], centres, bounds).clip(-longest, longest)
     return columns | {"prediction_low": bounds[0], "prediction_high": bounds[1]}

@@ -11,7 +11,7 @@ from ..inference.landscape import Landscape
 from ..model.observations import table_of
 from ..workflow.run import Run
 from ..workflow.task import Task
-from .assembly import assemble, of_judgement, of_run
+from .assembly import assemble, of_inputs, of_judgement, of_run
 from .draws import Naming, of_draws, of_history, of_modes
 from .fields import expanded_fields, of_fields
 from .of_sampling import failed_solves, objections_to
@@ -39,6 +39,7 @@ def conclude(task: Task, landscape: Landscape, run: Run, rng: np.random.Generato
         of_fields(discrete.statement, expanded_fields(discrete.grid, unknowns, draws, rng)),
         of_predictions(table, fine.likelihood, fine.prior.physical(run.checked), run.predictions, run.fit, rng),
         of_history(naming, run.target, run.estimate),
+        of_inputs(discrete),
         of_run(
             evaluator,
             task.settings,

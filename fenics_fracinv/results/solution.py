@@ -98,5 +98,5 @@ class Solution(OnAMesh[_States]):
                 with together(comm):
                     states.domain.write_xdmf(staging / "fields.xdmf", (self._frame(states, i) for i in indices), comm)
 
-        distributed = states is not None and states.domain.mesh.comm.size > 1
+        distributed = states is not None and states.domain.grid.comm.size > 1
         save_result(Path(folder), write, force, self._relay, distributed=distributed)

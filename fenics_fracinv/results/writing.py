@@ -79,4 +79,4 @@ def save_posterior(
             with together(comm):
                 domain.write_xdmf(staging / "fields.xdmf", [(0.0, values)], comm)
 
-    save_result(folder, write, force, relay, distributed=domain is not None and domain.mesh.comm.size > 1)
+    save_result(folder, write, force, relay, distributed=domain is not None and domain.grid.comm.size > 1)
