@@ -79,6 +79,23 @@ def field_account(field: dict[str, Any]) -> str:
     return account
 
 
+def _span(low: float | None, high: float | None) -> str:
+    return "" if low is None or high is None else f"{low:g} to {high:g}"
+
+
+def file_cells(file: dict[str, Any]) -> list[str]:
+    """What was taken from a file: its name, the columns, the rows used and left out, the times and the values."""
+    steady = f" ({file['steady_rows']:,} at t = inf)" if file["steady_rows"] else ""
+    return [
+        file["file"],
+        ", ".join(f"{role}: {name}" for role, name in file["columns"].items()),
+        f"{file['rows_used']:,}{steady}",
+        "; ".join(f"{count:,} ({reason})" for reason, count in file["left_out"].items() if count) or "none",
+        _span(file["first_time"], file["last_time"]),
+        _span(*(file["range"] or (None, None))),
+    ]
+
+
 def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     figures, model, evidence = summary["diagnostics"], summary["model"], summary["log_evidence"]
     tails = "" if figures.get("tail_ess") is None else f", and {figures['tail_ess']:,.0f} in the tails"
@@ -92,6 +109,8 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     rows.append(("RMSE of the best fit", to_precision(summary["rmse"], None)))
     if evidence and evidence["value"] is not None:
         rows.append(("Log evidence", f"{evidence['value']:{_EVIDENCE}} ± {evidence['standard_error']:{_EVIDENCE}}"))
+    if left_out := sum(sum(file["left_out"].values()) for file in summary.get("files", [])):
+        rows.append(("Rows left out of the files", f"{left_out:,}"))
     return rows + [(f"Field {name}", field_account(field)) for name, field in summary["fields"].items()]
 
 
