@@ -2,6 +2,7 @@
 
 A run is a function of its inputs, its seed and those answers. So a resumed run starts from the beginning,
 takes each answer from the journal instead of solving, and arrives exactly where the first one stopped.
+The keys hold no floats (see `Evaluator`), so another processor finds the answers too.
 """
 
 import io
@@ -29,11 +30,9 @@ _SECONDS = 2.0  # between writes
 
 class Journal:
     def __init__(
-        self, folder: Path, identity: Identity | str, signature: Array, comm: MPI.Comm, say: Callable[[str], None]
+        self, folder: Path, identity: Identity, signature: Array, comm: MPI.Comm, say: Callable[[str], None]
     ) -> None:
         """`identity` stands for the inputs that are stated, and `signature` for the model."""
-        if isinstance(identity, str):
-            identity = Identity(identity, [], identity.__str__)
         self._folder, self._writes, self._say = folder, comm.rank == 0, say
         self._pending: dict[bytes, Array] = {}
         self._written = time.monotonic()
@@ -101,10 +100,6 @@ class Journal:
                 self._say(f"no further checkpoints are written ({error.strerror}), but the run goes on")
             self._next += 1
         self._written = time.monotonic()
-
-
-def same_inputs(saved: dict, digest: str, signature: Array) -> bool:
-    return Identity(digest, [], lambda: digest).matches(saved, signature)
 
 
 def discard(folder: Path) -> None:
