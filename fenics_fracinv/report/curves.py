@@ -147,7 +147,8 @@ def log_derivative(t: Array, values: Array) -> tuple[Array, Array]:
     for centre in centres:
         start = np.searchsorted(log_t, min(distinct[centre] - window, distinct[centre - 1]))
         stop = np.searchsorted(log_t, max(distinct[centre] + window, distinct[centre + 1]), side="right")
-        middles.append(log_t[start:stop].mean())
-        offsets = log_t[start:stop] - middles[-1]
+        mean = log_t[start:stop].mean()
+        offsets = log_t[start:stop] - mean
+        middles.append(mean + (offsets**2 @ offsets) / (2 * offsets @ offsets))  # where a parabola has that slope
         slopes.append(values[:, start:stop] @ offsets / (offsets @ offsets))
     return np.exp(middles), np.transpose(slopes)

@@ -11,9 +11,12 @@ from ..errors import InputError, suggest
 from ..fem.domain import Domain
 from ..io.netcdf import Groups, as_data_tree, read_netcdf
 from ..io.text import PathLike
+from ..model.observations import Observations
+from ..model.problem import Problem
 from ..report.columns import field_stem, flattened
 from ..report.text import fit_of, posterior_repr, summary_text
 from .copying import OnAMesh
+from .origin import Origin
 from .writing import json_types, save_posterior
 
 if TYPE_CHECKING:  # Matplotlib takes as long to import as a small inversion takes to run
@@ -25,6 +28,11 @@ if TYPE_CHECKING:  # Matplotlib takes as long to import as a small inversion tak
 def groups_of(posterior: "Posterior") -> Groups:
     """The groups of its posterior.nc."""
     return posterior._groups
+
+
+def keep_origin(posterior: "Posterior", origin: Origin) -> None:
+    """What `predict` falls back on while the posterior is live."""
+    posterior._origin = origin
 
 
 class Posterior(OnAMesh[Domain]):
@@ -44,6 +52,8 @@ class Posterior(OnAMesh[Domain]):
         history: for the paper's methods, the way to the MAP point.
     """
 
+    _SHARED = ("_meshed", "_relay", "_origin")
+
     def __init__(
         self,
         summary: dict[str, Any],
@@ -54,6 +64,7 @@ class Posterior(OnAMesh[Domain]):
         super().__init__(domain, comm)
         self._summary = json_types(summary)
         self._groups = groups
+        self._origin: Origin | None = None
         self.verdict: str = summary["verdict"]
         self.fit: str = fit_of(summary)
         self.doubts: list[dict[str, str]] = summary.get("doubts", [])
@@ -98,6 +109,15 @@ class Posterior(OnAMesh[Domain]):
             raise InputError(f"draw must be a whole number from 0 to {len(choices[name]) - 1}, not {draw!r}.")
         values = choices[name] if draw is None else choices[name][int(draw)]
         return self._meshed.function(values[self._meshed.grid.numbers], name)
+
+    def predict(self, observations: Observations, problem: Problem | None = None) -> dict[str, Array]:
+        """The columns of predictions.csv at other places and times. Every rank must call this.
+
+        `problem` may have other loads than the run had. A loaded or unpickled posterior needs it.
+        """
+        from ..workflow.forecast import predict  # which itself imports this module
+
+        return predict(self, observations, problem, self._origin, self._relay.comm)
 
     def save(self, folder: PathLike, *, force: bool = False) -> None:
         """Write the summary, the tables, posterior.nc, the report and, with a field, fields.xdmf.
