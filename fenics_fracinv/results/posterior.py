@@ -16,13 +16,13 @@ from ..model.problem import Problem
 from ..report.columns import field_stem, flattened
 from ..report.text import fit_of, posterior_repr, summary_text
 from .copying import OnAMesh
-from .origin import Origin
 from .writing import json_types, save_posterior
 
 if TYPE_CHECKING:  # Matplotlib takes as long to import as a small inversion takes to run
     from matplotlib.figure import Figure
 
     from ..report.plots import Plots
+    from ..workflow.origin import Origin
 
 
 def groups_of(posterior: "Posterior") -> Groups:
@@ -30,7 +30,7 @@ def groups_of(posterior: "Posterior") -> Groups:
     return posterior._groups
 
 
-def keep_origin(posterior: "Posterior", origin: Origin) -> None:
+def keep_origin(posterior: "Posterior", origin: "Origin") -> None:
     """What `predict` falls back on while the posterior is live."""
     posterior._origin = origin
 
