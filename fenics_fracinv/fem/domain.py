@@ -1,6 +1,7 @@
 """A mesh with its Grid, and the passage of data between the two."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..errors import InputError
 from ..parallel import together, total
 from .extract import extract_grid
 from .forms import broken_flux_space, compiled, flux_masses, outflow_per_unknown, weight
+from .keeping import KeptMesh, shared_space
 from .named import MeshArrays, Name, NamedMesh, check_layout
 from .numbering import owned_cells, pooled
 from .output import FieldFile
@@ -36,24 +38,33 @@ def is_form(value: object) -> bool:
 
 class Domain:
     def __init__(self, named: NamedMesh, distribute: bool | None) -> None:
-        self.named = named
-        self.mesh = named.mesh
+        mesh = named.mesh
+        self._names = replace(named, mesh=None)
         self.symmetry = named.symmetry
         self.radial = named.radial
         if distribute is None:
-            distribute = self.mesh.topology.index_map(self.mesh.topology.dim).size_global > LARGEST_COPIED
-        distribute = distribute and self.mesh.comm.size > 1
-        self._pool = MPI.COMM_SELF if distribute else self.mesh.comm
-        self.grid, self._cells, self._facets = extract_grid(named, distribute)
+            distribute = mesh.topology.index_map(mesh.topology.dim).size_global > LARGEST_COPIED
+        distribute = distribute and mesh.comm.size > 1
+        self._pool = MPI.COMM_SELF if distribute or mesh.comm.size == 1 else mesh.comm
+        self.grid, self._cells, facet_index = extract_grid(named, distribute)
+        self._kept = KeptMesh(mesh)
         self.regions: dict[Name, Array] = {
             name: np.unique(pooled(self._pool, self._cells[cells[cells < len(self._cells)]]))
             for name, cells in named.regions.items()
         }
         tagged = {
-            name: np.setdiff1d(pooled(self._pool, self._facets[facets]), [-1]) for name, facets in named.sides.items()
+            name: np.setdiff1d(pooled(self._pool, facet_index[facets]), [-1]) for name, facets in named.sides.items()
         }
         self.sides: dict[Name, Array] = tagged if self._names_boundary(tagged) else self._box_sides() | tagged
         self._copied_geometry = self._gathered_geometry() if self._pool.size > 1 else None
+
+    @property
+    def mesh(self) -> Any:
+        return self._kept.get()
+
+    @property
+    def named(self) -> NamedMesh:
+        return replace(self._names, mesh=self.mesh)
 
     def _names_boundary(self, sides: dict[Name, Array]) -> bool:
         """Whether the user named some of the boundary, and not only lines inside the mesh."""
@@ -110,7 +121,7 @@ class Domain:
 
     def cell_values(self, values: Array) -> Array:
         """A user's array -> (all cells,) in users' order. It is for the mesh's cells, or for its box's stated ones."""
-        grid, box = self.grid, self.named.box
+        grid, box = self.grid, self._names.box
         if box is not None and values.size == box.active.size and (values.size != grid.cell_count or values.ndim > 1):
             check_layout(values.shape, box.active.shape)
             return values.ravel()[box.origins]
@@ -149,7 +160,7 @@ class Domain:
 
     def function(self, values: Array, name: str) -> Any:
         """A piecewise constant Function from (grid cells,) or (grid cells, components)."""
-        space = fem.functionspace(self.mesh, ("DG", 0, values.shape[1:]) if values.ndim > 1 else ("DG", 0))
+        space = shared_space(self.mesh, ("DG", 0, values.shape[1:]) if values.ndim > 1 else ("DG", 0))
         result = fem.Function(space, name=name)
         rows = result.x.array.reshape(-1, *values.shape[1:])
         rows[space.dofmap.list[: len(self._cells), 0]] = values[self._cells]
@@ -169,7 +180,7 @@ class Domain:
         broken = fem.Function(space)
         broken.x.array[space.dofmap.list[: len(self._cells)]] = flows[self._cells] / outflow_per_unknown(space)
         broken.x.scatter_forward()
-        result = fem.Function(fem.functionspace(self.mesh, ("RT", 1)), name="flux")
+        result = fem.Function(shared_space(self.mesh, ("RT", 1)), name="flux")
         result.interpolate(broken)
         result.x.scatter_forward()
         return result

@@ -7,7 +7,7 @@ from mpi4py import MPI
 import numpy as np
 
 from ..arrays import Array
-from ..parallel import total
+from ..parallel import gather_all, total
 from .shapes import flux_weights, outward
 from .symmetry import reciprocal
 
@@ -85,7 +85,7 @@ class Grid:
         if self.comm.size == 1:
             return values
         whole = np.empty((self.cell_count, *values.shape[1:]), dtype=values.dtype)
-        for numbers, part in self.comm.allgather((self.numbers, values)):
+        for numbers, part in gather_all(self.comm, (self.numbers, values)):
             whole[numbers] = part
         return whole
 

@@ -12,6 +12,7 @@ from dolfinx import mesh as dmesh
 
 from ..arrays import Array
 from ..errors import InputError
+from ..parallel import broadcast
 from .symmetry import Symmetry
 
 type Name = str | int
@@ -73,7 +74,7 @@ def mesh_from_arrays(arrays: MeshArrays | None, comm: MPI.Comm) -> NamedMesh:
     """Build and distribute the mesh that rank 0 of `comm` holds."""
     mine = arrays
     if comm.size > 1:
-        outline = comm.bcast(_outline(arrays) if arrays is not None and comm.rank == 0 else None)
+        outline = broadcast(comm, _outline(arrays) if arrays is not None and comm.rank == 0 else None)
         mine = arrays if comm.rank == 0 else outline
     assert mine is not None
     dimension = mine.points.shape[1]

@@ -7,11 +7,11 @@ from mpi4py import MPI
 import numpy as np
 
 from ..arrays import Array
-from ..parallel import total
+from ..parallel import gather_all, total
 
 
 def pooled(comm: MPI.Comm, rows: Array) -> Array:
-    return rows if comm.size == 1 else np.concatenate(comm.allgather(rows))
+    return rows if comm.size == 1 else np.concatenate(gather_all(comm, rows))
 
 
 def owned_cells(mesh: Any) -> Array:
@@ -49,7 +49,7 @@ def cell_numbers(mesh: Any, centres: Array, bounds: Array) -> tuple[Array, tuple
         counts.append(len(levels))
     if np.prod(counts, dtype=float) == count:
         return np.ravel_multi_index(places[::-1], counts[::-1]), tuple(counts[::-1])
-    original = _given_order(mesh)[: len(centres)]
+    original = given_order(mesh)[: len(centres)]
     if total(mesh.comm, len(original)) < count:
         return _ranks(mesh.comm, np.column_stack(places)), None
     if total(mesh.comm, original.max(initial=0), MPI.MAX) == count - 1:
@@ -57,7 +57,8 @@ def cell_numbers(mesh: Any, centres: Array, bounds: Array) -> tuple[Array, tuple
     return _ranks(mesh.comm, original[:, None]), None
 
 
-def _given_order(mesh: Any) -> Array:
+def given_order(mesh: Any) -> Array:
+    """The place of each local cell among those that the mesh was built from."""
     try:
         return np.array(mesh.topology.original_cell_index, dtype=np.int64)
     except RuntimeError:  # a submesh keeps none
