@@ -23,6 +23,11 @@ def words(text: str) -> list[str]:
     return [quoted or word for quoted, word in _WORD.findall(text)]
 
 
+def _solid(text: str) -> str:
+    """With the spaces inside its words filled in."""
+    return _WORD.sub(lambda word: "x" * len(word[0]), text) if _NOT_ONLY_FIGURES.search(text) else text
+
+
 def _blocks(texts: list[str]) -> list[slice]:
     """The runs of positions at which some line has a character."""
     characters = np.array([text.encode("ascii", "replace") for text in texts])
@@ -38,14 +43,14 @@ def _by_position(texts: list[str], rows: list[list[str]], names: int) -> list[li
     readings = [row for row, text in enumerate(spread) if _DIGIT.search(text)]
     if not readings or max(map(len, spread)) > _WIDEST_LINE:
         return None
-    blocks = _blocks([spread[row] for row in readings])
+    blocks = _blocks([_solid(spread[row]) for row in readings])
     if all(len(rows[row]) >= len(blocks) for row in readings):
         return None
     if len({gap for row in readings for gap in re.findall(r"\s+", texts[row].strip())}) < 2:
         return None  # one separator throughout, so cells line up only by chance
     cut = list(rows)
     for row in readings:
-        cut[row] = [spread[row][block].strip() for block in blocks]
+        cut[row] = [spread[row][block].strip().strip('"') for block in blocks]
         if any(len(parts := words(cell)) > 1 and is_number(parts[0]) for cell in cut[row] if " " in cell):
             return None
     lone = any(sum(bool(cut[row][column]) for row in readings) < 2 for column in range(len(blocks)))

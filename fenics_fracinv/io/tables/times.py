@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ type Start = datetime.datetime | datetime.date | datetime.time | np.datetime64 |
 
 _ANY_DAY = datetime.date(2000, 1, 1)
 _DITTO = ('"', "''", "〃")
+_HALF_OR_ZONE = re.compile(r"(?i:[ap]\.?m\.?)|UTC|GMT|[A-Z]{1,2}[SD]T|[CEW]ET|MES?Z|[+-]\d\d:\d\d")
 _MIDNIGHT = re.compile(r"[ T]00?:00(:00)?$")
 
 
@@ -55,7 +57,7 @@ class Options:
 @dataclass(frozen=True)
 class TimeColumns:
     columns: tuple[int, ...]
-    """One of numbers; or a date, a clock, or both, and perhaps milliseconds."""
+    """One of numbers; or a date, a clock, or both, and perhaps AM or PM, a time zone and milliseconds."""
     dated: bool
 
 
@@ -69,6 +71,10 @@ def _with_clock(table: Table, held: list[Holds], column: int) -> TimeColumns:
         if TIME_NAME.match(table.name(date + 1)) and not re.match("elapsed|t$", bare(table.name(date + 1))):
             clocks.append(date + 1)  # in a spelling that takes a date_format
         columns += [column] if column != date else sorted(clocks, key=lambda other: abs(other - date - 0.5))[:1]
+    for following in table.columns[columns[-1] + 1 :]:
+        if not _HALF_OR_ZONE.fullmatch(Counter(following).most_common(1)[0][0]):
+            break
+        columns.append(columns[-1] + 1)
     if bare(table.name(columns[-1] + 1)) == "ms":
         columns.append(columns[-1] + 1)
     return TimeColumns(tuple(columns), dated=True)
