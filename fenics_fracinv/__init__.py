@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .results.posterior import Posterior, load
     from .results.solution import Solution
     from .workflow.inversion import invert
+    from .workflow.model import Model
     from .workflow.solving import solve
 
 __version__ = "0.1.0"
@@ -38,6 +39,7 @@ __all__ = [
     "Gamma",
     "InputError",
     "LogNormal",
+    "Model",
     "Normal",
     "Observations",
     "Posterior",
@@ -79,6 +81,7 @@ _MODULES = {
     "workflow.inversion": ["invert"],
     "results.posterior": ["Posterior", "load"],
     "results.solution": ["Solution"],
+    "workflow.model": ["Model"],
     "workflow.solving": ["solve"],
 }
 

@@ -21,11 +21,12 @@ Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a key. May repeat.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace what the folder holds from an earlier run.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 
 
-def _commands() -> ModuleType:
+def _workflow(module: str = "commands") -> ModuleType:
     require_dolfinx()
-    return importlib.import_module(".workflow.commands", __package__)
+    return importlib.import_module(f".workflow.{module}", __package__)
 
 
 def _version(wanted: bool) -> None:
@@ -45,7 +46,7 @@ def _main(
 def solve(case: CaseFile, output: Output, overrides: Overrides = None, force: Force = False) -> None:
     """Predict the observations from the values under [equation]."""
     with guarded():
-        say(_commands().run_solve(case, overrides or [], output, force))
+        say(_workflow().run_solve(case, overrides or [], output, force))
 
 
 @app.command()
@@ -57,14 +58,29 @@ def invert(
     force: Force = False,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with a run that was stopped.")] = False,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 if the verdict is unreliable.")] = False,
-    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
+    quiet: Quiet = False,
 ) -> None:
     """Find the posterior of [unknowns], and write a report."""
     with guarded(resumable=True):
-        text, reliable = _commands().run_invert(case, overrides or [], output, data, force, resume, quiet)
+        text, reliable = _workflow().run_invert(case, overrides or [], output, data, force, resume, quiet)
         say(text)
     if strict and not reliable:
         raise typer.Exit(3)
+
+
+@app.command()
+def predict(
+    case: CaseFile,
+    results: Annotated[Path, typer.Argument(metavar="RESULTS", help="The output of invert.", show_default=False)],
+    at: Annotated[Path, typer.Option(metavar="FILE", help="A table of the places and times to predict.")],
+    output: Output,
+    overrides: Overrides = None,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Forecast with a posterior, at other places and times or under other loads."""
+    with guarded():
+        say(_workflow("forecasting").run_predict(case, results, at, overrides or [], output, force, quiet))
 
 
 @app.command()
@@ -78,21 +94,21 @@ def simulate(
 ) -> None:
     """Make noisy data from a case, for a twin experiment."""
     with guarded():
-        say(_commands().run_simulate(case, overrides or [], output, noise, seed, force))
+        say(_workflow().run_simulate(case, overrides or [], output, noise, seed, force))
 
 
 @app.command()
 def check(case: CaseFile, overrides: Overrides = None) -> None:
     """Validate a case and say what was understood. Solve nothing."""
     with guarded():
-        say(_commands().run_check(case, overrides or []))
+        say(_workflow().run_check(case, overrides or []))
 
 
 @app.command()
 def compare(runs: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Outputs of invert.")]) -> None:
     """Rank finished runs on the same data by their evidence."""
     with guarded():
-        say(_commands().run_compare(runs))
+        say(_workflow().run_compare(runs))
 
 
 @app.command()
@@ -111,7 +127,7 @@ def example(
 def info() -> None:
     """Print versions, MPI, the scalar type and threads."""
     with guarded():
-        say(_commands().run_info())
+        say(_workflow().run_info())
 
 
 def main() -> None:

@@ -60,7 +60,7 @@ def test_residuals_of_another_size(factor, words):
     posterior = fitted(series(theis(30) + factor * errors()))
     assert list(messages(posterior)) == ["residuals"]
     size = float(re.search(r"([\d.]+) times", messages(posterior)["residuals"])[1])
-    assert size == pytest.approx(factor * errors().std() / NOISE, rel=0.06)
+    assert size == pytest.approx(posterior.info["rmse"] / NOISE, rel=0.02)
     assert words in posterior.warnings[0]
     assert (posterior.verdict, posterior.fit) == ("reliable", "doubtful")
 

@@ -121,6 +121,7 @@ def run_invert(
             summary = posterior.info
             summary["title"] = case.title
             for account in rate_files(path, overrides):
+                summary["files"].append(account)
                 summary["warnings"] += [f"{account['file']}: {notice}" for notice in account["notices"]]
             posterior.save(output, force=replace)
             on_root(_WORLD, lambda: discard(checkpoint))

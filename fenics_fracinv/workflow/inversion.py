@@ -23,9 +23,11 @@ from ..parallel import Team
 from ..priors.specs import Prior
 from ..progress import Progress
 from ..reduction.options import GMsFEM
-from ..results.posterior import Posterior
+from ..results.posterior import Posterior, keep_origin
 from .finite import FiniteUnknowns
 from .identity import identify
+from .origin import Origin
+from .setting import setting_of
 
 
 def invert(
@@ -112,6 +114,7 @@ class Inversion:
         with threadpool_limits(1):
             self.discrete = Discrete(problem, observations)
             self.route: Route = FiniteUnknowns(self.discrete, priors, reduction, settings, waived_checks(ignore))
+        self._origin = Origin(problem, observations, dict(priors))
         self.identity = identify(self.discrete, priors, reduction, settings)
 
     def signature(self) -> Array:
@@ -135,4 +138,6 @@ class Inversion:
                 journal.flush()
         posterior.info["seconds"] = {**progress.seconds, "total": time.perf_counter() - self._started}
         posterior.info["inputs"] = self.identity.record(signature)
+        posterior.info["setting"] = setting_of(self.discrete, self._origin.priors)
+        keep_origin(posterior, self._origin)
         return posterior
