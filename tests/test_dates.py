@@ -118,6 +118,7 @@ def test_dates_as_people_type_them(path, text, options):
         (rows("01:30", "02:30"), {"start": "00:00:00"}, "minutes and seconds"),
         (rows("2021-03-20;1000", "2021-03-20;1100"), {"value_column": 3}, "line 2.*no time of day"),
         (XLE.replace("<Body", '<!DOCTYPE b [<!ENTITY a "7">]><Body').replace("1.5", "&a;"), {}, "entities"),
+        ("Date;Time;h\n44274;23:00;1\n44288;23:30;2\n", {"value_column": "h"}, "'Date' seems to hold the dates"),
         (XLE[:-9], {}, "not well-formed"),
     ],
 )

@@ -67,7 +67,7 @@ def contents(table: Table, date_format: str | None) -> list[Holds]:
 
 def bare(name: str) -> str:
     """A column's name, without its letter case or a unit in brackets."""
-    return re.split(r"[(\[]", name, maxsplit=1)[0].strip(" \u00a0'").lower()
+    return re.split(r"[(\[（]", name, maxsplit=1)[0].strip(" \u00a0'").lower()
 
 
 def matches(header: list[str], name: str) -> list[int]:

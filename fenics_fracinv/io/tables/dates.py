@@ -46,6 +46,7 @@ SPACED_STAMP = rf"\d\d?\.? {_MONTH},? \d{{4}}\b|{_MONTH} \d\d?,? \d{{4}}\b|\S*\d
 """A date or a time of day with spaces in it, as a regular expression."""
 _FORMATS = {"dmy": "%d/%m/%Y", "mdy": "%m/%d/%Y", "ymd": "%Y/%m/%d"}
 _HALF_A_YEAR = 183
+_LEAP_YEAR = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +79,14 @@ def is_clock(cell: str) -> bool:
     return bool(_CLOCK.fullmatch(cell))
 
 
-def spelled(cell: str, date_format: str | None) -> datetime.datetime | None:
-    """The cell as `date_format` reads it to the letter; None if it does not."""
+def spelled(cell: str, date_format: str | None, year: int = _LEAP_YEAR) -> datetime.datetime | None:
+    """The cell as `date_format` reads it to the letter, in `year` if it has none; None if it does not follow it."""
+    if not date_format:
+        return None
+    if not re.search("%[yY]", date_format):
+        cell, date_format = f"{year:04} {cell}", f"%Y {date_format}"
     try:
-        return datetime.datetime.strptime(cell, date_format) if date_format else None
+        return datetime.datetime.strptime(cell, date_format)
     except (ValueError, re.error):
         return None
 
@@ -180,9 +185,8 @@ def _as_written(cells: Sequence[str], lines: Sequence[int], order: str | None, n
 
 def _to_the_letter(cells: Sequence[str], lines: Sequence[int], date_format: str, near: datetime.date) -> Stamps:
     days, seconds, zones = [], [], []
-    yearless = not re.search("%[yY]", date_format)
     for cell, line in zip(cells, lines, strict=True):
-        moment = spelled(f"{near.year} {cell}", f"%Y {date_format}") if yearless else spelled(cell, date_format)
+        moment = spelled(cell, date_format, near.year)
         if moment is None:
             raise InputError(f"line {line}: {shown(cell)} does not follow date_format = {date_format!r}. Correct one.")
         days.append(moment.toordinal())

@@ -27,6 +27,8 @@ def _pages(path: PathLike, sheet: str | None) -> dict[str, Page]:
     if data.startswith(_ZIP):
         return dict(worksheets(data, sheet))
     text = decode(data)
+    if not text.strip():
+        raise InputError("is empty.")
     return {"": logger_page(text) or text_page(text)}
 
 

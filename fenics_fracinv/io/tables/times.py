@@ -23,6 +23,7 @@ type Start = datetime.datetime | datetime.date | datetime.time | np.datetime64 |
 _ANY_DAY = datetime.date(2000, 1, 1)
 _DITTO = ('"', "''", "〃")
 _HALF_OR_ZONE = re.compile(r"(?i:[ap]\.?m\.?)|UTC|GMT|[A-Z]{1,2}[SD]T|[CEW]ET|MES?Z|[+-]\d\d:\d\d")
+_DATE_NAME = re.compile(r"(date|datum|fecha|day|tag|doy|month|year)\b", re.IGNORECASE)
 _MIDNIGHT = re.compile(r"[ T]00?:00(:00)?$")
 
 
@@ -61,6 +62,19 @@ class TimeColumns:
     dated: bool
 
 
+def _check_no_date(table: Table, clock: int, value: int | None) -> None:
+    """A clock must not be read alone beside a date that was not recognised, such as a spreadsheet's serial number."""
+    for column, cells in enumerate(table.columns):
+        counts_days = column == clock - 1 and 1 < len(set(cells)) < len(cells) and cells[0][:1].isdigit()
+        named = _DATE_NAME.match(table.name(column)) and any(cells)
+        if column not in (clock, value) and (named or counts_days):
+            raise InputError(
+                f"the column {title(table, column)!r} seems to hold the dates, but {shown(cells[0])} is not read as "
+                "one. Format a spreadsheet's serial numbers as dates; or name the columns of the date and the clock, "
+                f"such as time_column = [{column + 1}, {clock + 1}], with a date_format for both."
+            )
+
+
 def _with_clock(table: Table, held: list[Holds], column: int) -> TimeColumns:
     """A column of dates or of times of day, with those that complete it."""
     dates = [other for other, kind in enumerate(held) if kind is Holds.DATE]
@@ -89,6 +103,9 @@ def time_columns(table: Table, held: list[Holds], options: Options, usual: int) 
     (column, *_) = columns or (stamped if options.start is not None else []) or [usual]
     compact = spelled(table.columns[column][-1], options.date_format)  # such as 20240319, which is a number too
     if held[column] in (Holds.DATE, Holds.CLOCK) or compact:
+        if held[column] is Holds.CLOCK and Holds.DATE not in held:
+            value = None if options.value_column is None else chosen(table, "value_column", options.value_column)
+            _check_no_date(table, column, value)
         return _with_clock(table, held, column)
     return TimeColumns((column,), dated=False)
 
