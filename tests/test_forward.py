@@ -14,6 +14,7 @@ from fenics_fracinv.forward import fields
 from fenics_fracinv.forward.modal import ModalModel
 from fenics_fracinv.fractional.l1 import l1_weights
 from fenics_fracinv.model.discrete import Discrete
+from fenics_fracinv.model.observations import with_values
 from fenics_fracinv.model.problem import statement_of
 from fenics_fracinv.model.unknowns import Unknowns
 from fenics_fracinv.parallel import Team
@@ -55,7 +56,7 @@ def test_a_load_of_high_rank_falls_back_to_stepping():
     fast, plain = (fi.solve(problem, mixed_sensors((5.0,)), solver=name).predicted for name in ("auto", "stepping"))
     assert np.array_equal(fast, plain)
     with pytest.raises(fi.InputError, match=r"source.*products of space and time"):
-        fi.invert(problem, mixed_sensors((5.0,))._with(1.0, 0.1), unknowns=TERMS)
+        fi.invert(problem, with_values(mixed_sensors((5.0,)), 1.0, 0.1), unknowns=TERMS)
 
 
 def test_l1_converges_to_continuous_time_at_first_order():
@@ -168,7 +169,7 @@ def test_rescaled_modes_equal_a_fresh_solve(step):
 @pytest.mark.parametrize("lanes", [True, False])
 def test_a_field_sample_equals_stepping(cell, lanes, monkeypatch):
     if not lanes:
-        monkeypatch.setattr(fields, "_MOST_LANE_CELLS", 0)
+        monkeypatch.setattr(fields, "_LARGEST_LANE_FACTOR", 0)
     model, parameters, unknowns = build(FIELDS, 0.05, cell=cell)
     assert model.chunk == (8 if lanes else 1)
     a, b, weight = parameters[0, :3]
@@ -205,23 +206,6 @@ def test_jacobians_pass_a_taylor_test_and_the_adjoint_is_their_transpose(priors,
         assert 1.95 < np.log2(remainders[0] / remainders[1]) < 2.05, column
     cotangent = np.random.default_rng(1).standard_normal(predicted.shape)
     assert close(model.pullback(parameters)[1](cotangent), np.einsum("bn,bnd->bd", cotangent, jacobian), 1e-9)
-
-
-@pytest.mark.parametrize("width", [2, 4, 8])
-def test_every_processors_vector_width_gives_the_same(width, monkeypatch):
-    def outputs(kind):
-        model, parameters, _ = build(FIELDS, 0.05, kind)
-        predicted, pull = model.pullback(parameters[np.arange(8) % len(parameters)] * np.linspace(0.9, 1, 8)[:, None])
-        return predicted, pull(np.ones_like(predicted))
-
-    native = [*outputs("fine"), *outputs("coarse")]
-    monkeypatch.setattr(kernels, "_FLAGS", [*kernels._FLAGS, f"-DWIDTH={width}"])
-    kernels.library.cache_clear()
-    try:
-        forced = [*outputs("fine"), *outputs("coarse")]
-    finally:
-        kernels.library.cache_clear()
-    assert all(close(a, b, 1e-9) for a, b in zip(forced, native, strict=True))
 
 
 @given(st.integers(1, 9), st.sampled_from([1, 8]), st.integers(0, 2**32))

@@ -1,6 +1,7 @@
 """Where the entries of a parameter vector go in the equation."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -40,18 +41,39 @@ class CoefficientMap:
 
 
 @dataclass(frozen=True, eq=False)
+class RegionalTerm:
+    """The parameter in `column` replaces entry `term` of `ParameterMap.terms` where `inside`."""
+
+    term: int
+    inside: Array
+    column: int
+
+
+@dataclass(frozen=True, eq=False)
 class ParameterMap:
     size: int
     terms: Array
-    """The orders, then the weights, as the equation gives them."""
+    """The stated orders, then the weights, then if `tempered` the tempering rates."""
     unknown_terms: Array
     """Indices into `terms` ..."""
     term_columns: Array
     """... and the parameter that replaces each."""
     diffusivity: CoefficientMap
     reaction: CoefficientMap
+    tempered: bool = False
+    regional: tuple[RegionalTerm, ...] = ()
+    named: Mapping[str, int] = field(default_factory=dict)
+    """The column of each unknown parameter that the equation's expressions mention."""
 
-    def orders_and_weights(self, parameters: Array) -> list[Array]:
+    @property
+    def stated_terms(self) -> list[Array]:
+        """What `split_terms` gives with no unknowns, as a batch of one."""
+        return np.split(self.terms[None], 3 if self.tempered else 2, axis=1)
+
+    def split_terms(self, parameters: Array) -> list[Array]:
+        """The orders, the weights and perhaps the rates, each (batch, terms): the arguments of a window's symbol."""
         terms = np.tile(self.terms, (len(parameters), 1))
         terms[:, self.unknown_terms] = parameters[:, self.term_columns]
-        return np.split(terms, 2, axis=1)
+        return np.split(terms, 3 if self.tempered else 2, axis=1)
+
+    orders_and_weights = split_terms

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..fractional.history import History
 from ..fractional.l1 import bracket, l1_weights
-from ..systems.mumps import MumpsFactor
+from ..systems.factors import factorise
 from ..systems.system import Load, State, System
 
 
@@ -25,7 +25,7 @@ def step_through(
     kernel = l1_weights(orders, weights, step, int(after[-1]))
     volumes = system.skeleton.volumes[:, None]
     diagonal = system.integrate(system.reaction[:, None]) + kernel[0] * volumes
-    factor = MumpsFactor(system.skeleton, system.conductance(1 / system.diffusivity[:, None]), diagonal)
+    factor = factorise(system.skeleton, system.conductance(1 / system.diffusivity[:, None]), diagonal)
     history = History(kernel, len(volumes))
     values = system.integrate(initial[:, None]) / volumes
     previous = None

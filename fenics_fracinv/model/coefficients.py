@@ -14,8 +14,9 @@ from ..fem.domain import Domain, is_form
 from ..fem.meshes import Name
 from ..fractional.signal import CONSTANT, Signal
 from ..parallel import together
-from .conditions import Schedule
+from .conditions import Schedule, signal_of
 from .expressions import Expression
+from .parameters import Parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +30,13 @@ class Places:
     regions: Mapping[Name, Array] = field(default_factory=dict)
     numbers: Array | None = None
     """Each point's index in an array with a value for every cell, if the points are cells."""
+    parameters: Parameters = field(default_factory=Parameters, kw_only=True)
 
     @classmethod
-    def cells(cls, domain: Domain) -> "Places":
-        return cls(domain, domain.grid.centres, domain.on_cells, domain.regions, domain.grid.numbers)
+    def cells(cls, domain: Domain, parameters: Parameters | None = None) -> "Places":
+        grid = domain.grid
+        parameters = parameters or Parameters()
+        return cls(domain, grid.centres, domain.on_cells, domain.regions, grid.numbers, parameters=parameters)
 
     @property
     def x(self) -> Array:
@@ -51,11 +55,21 @@ def where(point: Array) -> str:
 
 
 @dataclass(frozen=True, eq=False)
+class Origin:
+    """shape(x) expression(x, t): what a piece was made from, if that mentions a parameter."""
+
+    shape: Array
+    x: Array
+    expression: Expression
+
+
+@dataclass(frozen=True, eq=False)
 class Product:
     """shape(x) signal(t)"""
 
     shape: Array
     signal: Signal = CONSTANT
+    origin: Origin | None = None
 
     def at(self, time: float) -> Array:
         return self.shape * self.signal(np.array(time))
@@ -68,6 +82,7 @@ class General:
     shape: Array
     x: Array
     function: Callable[[Array, Any], Any]
+    origin: Origin | None = None
 
     def table(self, x: Array, times: Array) -> Array:
         """The function alone, (times, points)."""
@@ -103,6 +118,11 @@ def _takes_time(function: Callable[..., Any]) -> bool:
     return len(parameters) > 1 and (parameters[1].default is parameters[1].empty or parameters[1].name == "t")
 
 
+def _masked(piece: Product | General, mask: Array) -> Product | General:
+    origin = piece.origin and replace(piece.origin, shape=mask * piece.origin.shape)
+    return replace(piece, shape=np.where(mask, piece.shape, 0), origin=origin)
+
+
 def _by_region(table: Mapping[Name, Any], places: Places) -> list[Product | General]:
     covered, pieces = np.zeros(len(places.points)), []
     for name, value in table.items():
@@ -110,7 +130,7 @@ def _by_region(table: Mapping[Name, Any], places: Places) -> list[Product | Gene
         mask[find_group(places.regions, name, "region")] = 1
         covered += mask
         with located(name):
-            pieces += [replace(p, shape=np.where(mask, p.shape, 0)) for p in _pieces(value, places)]
+            pieces += [_masked(piece, mask) for piece in _pieces(value, places)]
     names = ", ".join(str(name) for name in places.regions)
     places.require(covered > 0, lambda _: f"has no value for the cell at {{where}}. The regions are: {names}.")
     places.require(covered < 2, lambda _: "has two values for the cell at {where}, where its regions overlap.")
@@ -128,19 +148,21 @@ def find_group(groups: Mapping[Name, Array], name: Name, what: str) -> Array:
 def _pieces(value: Any, places: Places) -> list[Product | General]:
     ones = np.ones(len(places.points))
     if isinstance(value, str):
-        value = Expression(value)
+        value = places.parameters.read(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return [Product(float(value) * ones)]
     if isinstance(value, Schedule):
-        return [Product(ones, value._signal)]
+        return [Product(ones, signal_of(value))]
     if isinstance(value, Mapping) and places.numbers is not None:
         return _by_region(value, places)
     if is_form(value) and places.from_form:
         return [Product(places.from_form(value))]
     if callable(value) and not is_form(value):
+        origin = Origin(ones, places.x, value) if isinstance(value, Expression) and value.names else None
         if _takes_time(value):
-            return [General(ones, places.x, value)]
-        return [Product(ones * _as_values(value(places.x), places.x))]
+            return [General(ones, places.x, value, origin)]
+        with together(places.domain.grid.comm):
+            return [Product(ones * _as_values(value(places.x), places.x), CONSTANT, origin)]
     if isinstance(value, np.ndarray | list | tuple) and places.numbers is not None:
         return [Product(_cell_values(value, places.domain)[places.numbers])]
     raise InputError(f"cannot be a {type(value).__name__}. Give a number, an expression or a function.")
@@ -154,17 +176,7 @@ def _cell_values(value: Any, domain: Domain) -> Array:
         raise InputError("has rows of different lengths. Give one value a cell.") from None
     if values.dtype.kind not in "iuf":
         raise InputError("must hold real numbers only.")
-    if values.size != (count := domain.grid.cell_count):
-        raise InputError(f"has {values.size:,} values, but the mesh has {count:,} cells. Give one a cell.")
-    _check_layout(values.shape, domain)
-    return values.ravel().astype(float)
-
-
-def _check_layout(shape: tuple[int, ...], domain: Domain) -> None:
-    """A table with x slowest has the right length, and would silently scramble the field."""
-    shape, counts = (tuple(n for n in sizes if n > 1) for sizes in (shape, domain.grid.tensor_shape or ()))
-    if shape != counts and shape == counts[::-1]:
-        raise InputError(f"has the shape {shape}, but x must run fastest: {counts}. Transpose it.")
+    return domain.cell_values(values).astype(float)
 
 
 def resolve(value: Any, places: Places) -> list[Product | General]:
@@ -176,9 +188,9 @@ def resolve(value: Any, places: Places) -> list[Product | General]:
     return pieces
 
 
-def steady(value: Any, places: Places) -> Array:
-    """The values of a coefficient that must not depend on time."""
+def steady_pieces(value: Any, places: Places) -> list[Product | General]:
+    """The pieces of a coefficient that must not depend on time."""
     pieces = resolve(value, places)
     if not all(isinstance(piece, Product) and piece.signal is CONSTANT for piece in pieces):
         raise InputError("must not depend on time. Only the source, wells and boundary data may.")
-    return np.sum([piece.shape for piece in pieces], axis=0)
+    return pieces

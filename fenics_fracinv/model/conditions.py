@@ -1,6 +1,6 @@
-"""Boundary conditions, wells and schedules."""
+"""Boundary conditions, wells, schedules and experiments."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -14,9 +14,11 @@ from ..fractional.signal import Signal
 
 @dataclass(frozen=True, eq=False)
 class Value:
-    """u is given on a side."""
+    """u is given on a side. Behind a `resistance`, the outward flux is (u - value) / resistance."""
 
     value: Any
+    _: KW_ONLY
+    resistance: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +30,25 @@ class Flux:
 
 @dataclass(frozen=True, eq=False)
 class TotalFlux:
-    """The outflow through a whole side is given, and is spread evenly over its area."""
+    """The outflow through a whole side is given, and is spread evenly over its area.
+
+    With a `storage` or a `resistance`, the side borders a well or reservoir with one level h, which starts at
+    `initial`: storage dh/dt = outflow through the side - value, and the outward flux is (u - h) / resistance.
+    """
 
     value: Any
+    _: KW_ONLY
+    storage: float | str | None = None
+    initial: float | str | None = None
+    resistance: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Open:
+    """Nothing diffuses through a side; what the velocity carries there leaves."""
+
+
+type Condition = Value | Flux | TotalFlux | Open
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +58,16 @@ class Well:
     at: Sequence[float]
     _: KW_ONLY
     rate: Any
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Experiment:
+    """One run on the problem's medium. What it gives replaces the problem's own; `boundary` does so side by side."""
+
+    source: Any = None
+    initial: Any = None
+    wells: Sequence[Well] | None = None
+    boundary: Mapping[Any, Condition] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,3 +105,7 @@ class Schedule:
             return np.append(0.0, values)[passed]
 
         return Signal(evaluate, tuple(self.times))
+
+
+def signal_of(schedule: Schedule) -> Signal:
+    return schedule._signal

@@ -1,102 +1,154 @@
 """A problem with its observations, made ready for the forward models."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..fem.sensors import build_sensors
 from ..forward.experiment import Experiment, Pattern, merged
-from ..forward.fields import FieldModel
-from ..forward.modal import ModalModel, is_modal
-from ..forward.parameters import CoefficientMap, ParameterMap
+from ..forward.parameters import ParameterMap
 from ..fractional.l1 import bracket
+from ..inference.evaluator import ForwardModel
 from ..limits import check_limit
+from ..parallel import total
 from ..systems.system import FineSystem, Skeleton, System
-from .coefficients import where
-from .observations import Observations, origin, require_rows
+from .loads import Drive
+from .mapping import known_map
+from .measurement import parameters_used
+from .observations import Observations, require_rows
+from .parameters import require_used
 from .problem import Problem, statement_of
+from .routes import Builder, Route, Rows, coarse_refusal, route_of
+from .sensing import Sensing
 
 
 class Discrete:
+    """Attributes:
+    sensor_of_row, experiment_of_row: each observation's sensor, and its experiment's place in the statement's.
+    """
+
     def __init__(self, problem: Problem, observations: Observations) -> None:
         if not isinstance(problem, Problem) or not isinstance(observations, Observations):
             raise InputError("give a Problem, then Observations; read_observations reads those from a file.")
         self.problem, self.observations = problem, observations
-        self.statement = statement_of(problem)
-        self.grid = self.statement.domain.grid
+        self.statement = statement = statement_of(problem)
+        self.grid = grid = statement.grid
+        require_used(statement.parameters, statement.mentioned | parameters_used(observations))
         self._check_times()
-        grid, points = self.grid, self._points()
-        keys = np.column_stack([observations.kind == "flux", points])
-        _, rows, self.sensor_of_row = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-
-        def label(sensor: int) -> str:
-            row = rows[sensor]
-            return f"{origin(observations, row)}: the {observations.kind[row]} sensor at {where(points[row])}"
-
-        sensors = build_sensors(grid, points[rows], observations.kind[rows] == "flux", label)
-        traces, fixed = grid.facet_ids[grid.facets], self.statement.loads.fixed[grid.facets]
+        self._check_steady_state()
+        sensing = Sensing(statement, observations)
+        self.sensor_of_row, self.experiment_of_row = sensing.sensor_of_row, sensing.experiment_of_row
+        self.rows = Rows(observations.t, self.sensor_of_row, self.experiment_of_row, observations.kind == "cumulative")
+        self._levels = sensing.levels
+        self._drives: dict[tuple, list[Drive]] = {}
+        boundary = statement.boundary
+        traces, fixed = grid.facet_ids[grid.facets], boundary.fixed[grid.facets]
         skeleton = Skeleton(
             grid.comm, traces, grid.facet_count, fixed, np.ones(traces.shape), grid.volumes, grid.centres
         )
-        self.fine = FineSystem("fine", grid, skeleton, sensors, self.statement.diffusivity, self.statement.reaction)
-
-    def _points(self) -> Array:
-        points, dimension = self.observations.points, self.grid.dimension
-        if points.shape[1] < dimension:
-            missing = "xyz"[points.shape[1]]
-            raise InputError(f"{origin(self.observations, 0)}: the mesh is {dimension}D, but {missing} is missing.")
-        require_rows(
-            self.observations,
-            ~points[:, dimension:].any(axis=1),
-            f"the mesh is {dimension}D, so further coordinates must be 0.",
-        )
-        return points[:, :dimension]
-
-    def _check_times(self) -> None:
-        step, times = self.problem.step, self.observations.t
-        if step is not None:
-            check_limit("time steps", float(times.max()) / step)
-            require_rows(
-                self.observations,
-                bracket(times, step)[0] >= 1,
-                f"t is before the first time step ({step:g}). Use a shorter step, or none at all.",
-            )
-        else:
-            require_rows(self.observations, times > 1e-30 * times.max(), "t is over 30 decades before the last time.")
-
-    def _load_times(self) -> Array:
-        """Where a load is examined to separate space from time: at every step, if that is affordable."""
-        step, first, last = self.problem.step, self.observations.t.min(), self.observations.t.max()
-        steps = 0 if step is None else int(np.ceil(last / step))
-        if step is not None and steps * self.grid.cell_count <= max(1e8, 400 * self.grid.cell_count):
-            return step * np.arange(1, steps + 1)
-        spread = last * (np.arange(1, 301) * (np.sqrt(5) - 1) / 2 % 1)  # no period of a load can alias with it
-        observed = np.unique(self.observations.t)
-        return np.unique(
-            np.concatenate([spread, np.geomspace(first / 100, last, 60), observed[:: len(observed) // 40 + 1]])
+        skin = None if boundary.skin is None else boundary.skin.stated.reshape(traces.shape)
+        self.fine = FineSystem(
+            "fine", grid, skeleton, sensing.sensors, statement.diffusivity, statement.reaction, skin=skin
         )
 
     @cached_property
-    def patterns(self) -> list[Pattern]:
-        return self.statement.loads.patterns(self._load_times())
+    def _finite_times(self) -> Array:
+        times = self.observations.t[np.isfinite(self.observations.t)]
+        return times if len(times) else np.array([self.problem.step or 1.0])
+
+    def _check_times(self) -> None:
+        step, last = self.problem.step, float(self._finite_times.max())
+        times = np.minimum(self.observations.t, last)
+        if step is not None:
+            check_limit("time steps", last / step)
+            complaint = f"t is before the first time step ({step:g}). Use a shorter step, or none at all."
+            require_rows(self.observations, bracket(times, step)[0] >= 1, complaint)
+        else:
+            require_rows(self.observations, times > 1e-30 * last, "t is over 30 decades before the last time.")
+
+    def _check_steady_state(self) -> None:
+        statement, is_finite = self.statement, np.isfinite(self.observations.t)
+        if is_finite.all():
+            return
+        complaint = "a cumulative reading has no steady state. Give it a late time in place of t = inf."
+        require_rows(self.observations, is_finite | (self.observations.kind != "cumulative"), complaint)
+        drains = statement.boundary.fixed.copy()
+        for side in statement.boundary.reservoirs:
+            drains[side.facets] = False
+        if statement.carried is not None:
+            outlets = self.grid.facets.ravel()[statement.carried.stated > 0]
+            drains[outlets] |= statement.boundary.open[outlets]
+        if not total(self.grid.comm, drains.sum() + np.count_nonzero(statement.reaction)):
+            complaint = (
+                "t = inf reads the steady state, but nothing drains this problem: it has no side with a value, no "
+                "reaction and no open outlet. Give a late time instead."
+            )
+            require_rows(self.observations, is_finite, complaint)
+
+    @cached_property
+    def load_times(self) -> Array:
+        """Where a load is examined to separate space from time: at every step, if that is affordable."""
+        step, first, last = self.problem.step, self._finite_times.min(), self._finite_times.max()
+        steps = 0 if step is None else int(np.ceil(last / step))
+        if step is not None and steps * self.grid.cell_count <= max(1e8, 400 * self.grid.cell_count):
+            times = step * np.arange(1, steps + 1)
+        else:
+            spread = last * (np.arange(1, 301) * (np.sqrt(5) - 1) / 2 % 1)  # no period of a load can alias with it
+            observed = np.unique(self._finite_times)
+            times = np.concatenate([spread, np.geomspace(first / 100, last, 60), observed[:: len(observed) // 40 + 1]])
+        late = [] if np.isfinite(self.observations.t).all() else last * np.geomspace(10, 1e20, 20)
+        return np.unique(np.append(times, late))
+
+    def drives(self, named: Mapping[str, int]) -> list[Drive]:
+        """The loads of all observed experiments, as functions of these unknowns. Only the first has no driver."""
+        key = tuple(named.items())
+        if key not in self._drives:
+            by_driver: dict[str | None, Drive] = {None: Drive([])}
+            for run, loads in enumerate(self.statement.experiments.values()):
+                for drive in loads.drives(self.load_times, named) if run in self.experiment_of_row else []:
+                    joined = by_driver.setdefault(drive.driver and drive.driver.text, Drive([], drive.driver))
+                    joined.patterns.extend(replace(pattern, run=run) for pattern in drive.patterns)
+            self._drives[key] = list(by_driver.values())
+        return self._drives[key]
+
+    @property
+    def patterns(self) -> Sequence[Pattern]:
+        """With the parameters as stated."""
+        return self.drives({})[0].patterns
 
     def known(self) -> ParameterMap:
         """The map with no unknowns."""
-        problem, none = self.problem, np.zeros(0, dtype=int)
-        coefficients = (CoefficientMap.known(self.statement.diffusivity), CoefficientMap.known(self.statement.reaction))
-        return ParameterMap(0, np.array(problem.orders + problem.weights), none, none, *coefficients)
+        return known_map(self.statement)
 
     def experiment(self, *, keep_kinds: bool = False, continuous: bool = False) -> Experiment:
-        patterns = merged(self.patterns, keep_kinds=keep_kinds)
-        return Experiment(patterns, self.observations.t, self.sensor_of_row, None if continuous else self.problem.step)
+        """With the parameters as stated."""
+        step = None if continuous else self.problem.step
+        return self.rows.experiment(merged(self.patterns, keep_kinds=keep_kinds), step)
+
+    def route(self, parameters: ParameterMap) -> Route:
+        """Which model `model` builds on."""
+        return route_of(self.statement, self.fine, parameters, self.drives(parameters.named))
+
+    def coarse_refusal(self, parameters: ParameterMap) -> str | None:
+        """What keeps the model off a coarse system, in words; None if nothing does."""
+        return coarse_refusal(self.statement, parameters, self.drives(parameters.named) if parameters.named else [])
+
+    def check_system(self, system: System, parameters: ParameterMap) -> None:
+        if system is not self.fine:
+            unheeded = "a resistance" if self.fine.skin is not None and system.skin is None else None
+            if refused := self.coarse_refusal(parameters) or unheeded:
+                raise InputError(f"GMsFEM does not work with {refused}. Set the reduction to 'none' or 'auto'.")
+
+    def builder(self, system: System, parameters: ParameterMap, tolerance: float, step: float | None) -> Builder:
+        self.check_system(system, parameters)
+        return Builder(self.statement, system, parameters, self.route(parameters), self._levels, tolerance, step)
 
     def model(
         self, system: System, parameters: ParameterMap, *, tolerance: float = 1e-10, continuous: bool = False
-    ) -> ModalModel | FieldModel:
+    ) -> ForwardModel:
         """The fastest exact model for these unknowns."""
-        if is_modal(system, parameters):
-            scaled = len(parameters.diffusivity.columns) > 0
-            return ModalModel(system, self.experiment(keep_kinds=scaled, continuous=continuous), parameters)
-        return FieldModel(system, self.experiment(continuous=continuous), parameters, tolerance)
+        builder = self.builder(system, parameters, tolerance, None if continuous else self.problem.step)
+        return builder.model(self.drives(parameters.named), self.rows)

@@ -1,7 +1,7 @@
-"""The source, the wells and the boundary conditions, as loads on the fine system."""
+"""One experiment's source, wells, boundary data and initial state, as loads on the fine system."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,17 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, finite, listed, located
 from ..fem.domain import Domain
-from ..fem.meshes import Name
 from ..fem.probes import locate
-from ..forward.experiment import Pattern
-from ..fractional.signal import CONSTANT
-from ..parallel import total
+from ..forward.experiment import MovingLoad, Pattern
+from ..parallel import together, total
 from ..systems.system import Load, LoadKind
-from .coefficients import General, Places, Product, find_group, resolve, where
-from .conditions import Flux, TotalFlux, Value, Well
+from .boundary import Boundary, Side, nowhere
+from .coefficients import General, Origin, Places, Product, resolve, steady_pieces, where
+from .conditions import Flux, Open, TotalFlux, Value, Well
+from .expressions import Expression
+from .factors import factorised
+from .parameters import Parameters
+from .quantities import Formula, Quantity
 from .separation import separate
 
 
@@ -26,80 +29,79 @@ class _Term:
     kind: LoadKind
     pieces: list[Product | General]
     load: Callable[[Array], Load]
+    """Linear in the values (places, lanes)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Drive:
+    """Patterns, and the expression in unknowns and perhaps t that multiplies them all."""
+
+    patterns: list[Pattern]
+    driver: Expression | None = None
 
 
 class Loads:
     def __init__(
-        self, domain: Domain, source: Any, boundary: Mapping[Name, Any], wells: Sequence[Well], initial: Array
+        self,
+        domain: Domain,
+        parameters: Parameters,
+        boundary: Boundary,
+        source: Any,
+        wells: Sequence[Well],
+        initial: Any,
     ) -> None:
-        self._domain, self.initial = domain, initial
-        grid = domain.grid
-        self._nothing = Load(np.zeros((len(grid.volumes), 1)))
+        self._domain, self._parameters, self.boundary = domain, parameters, boundary
+        self.conditions, self.fixed = boundary.conditions, boundary.fixed
+        self.wells = tuple(wells)
         self._terms: list[_Term] = []
-        self._add("source", "source", source, Places.cells(domain), lambda f: Load((grid.volumes * f)[:, None]))
-        self.conditions = np.zeros(len(grid.exterior), dtype=int)
-        """For each facet, 0 inside, or the number of the condition that holds on it."""
-        self.fixed = np.zeros(len(grid.exterior), dtype=bool)
-        """Whether a facet has a value condition."""
-        self._add_boundary(boundary)
-        for number, well in enumerate(wells, 1):
+        cells, volumes = Places.cells(domain, parameters), domain.grid.volumes[:, None]
+        self._add("source", "source", source, cells, lambda values: Load(volumes * values))
+        for side in boundary.sides:
+            if side.storage and isinstance(side.condition, TotalFlux):
+                self._add_reservoir(side, side.condition)
+            elif not isinstance(side.condition, Open):
+                self._add_side(side, side.condition)
+        for number, well in enumerate(self.wells, 1):
             self._add_well(f"well {number}", well)
+        self._add("initial", "initial", initial, cells, lambda values: Load(volumes * values))
+        self.initial = np.sum([piece.shape for piece in self._terms[-1].pieces], axis=0)
 
     def _add(self, name: str, kind: LoadKind, value: Any, places: Places, load: Callable[[Array], Load]) -> None:
         with located(name):
-            self._terms.append(_Term(name, kind, resolve(value, places), load))
+            pieces = steady_pieces(value, places) if kind == "initial" else resolve(value, places)
+        self._terms.append(_Term(name, kind, pieces, load))
 
-    def _add_boundary(self, boundary: Mapping[Name, Any]) -> None:
-        domain, grid = self._domain, self._domain.grid
-        if not isinstance(boundary, Mapping):
-            raise InputError("boundary must map sides to conditions, like {'all': Value(0.0)}.")
-        names = sorted(boundary, key=lambda name: name == "all")
-        everywhere = Places(domain, grid.facet_centres)
-        for number, name in enumerate(names, 1):
-            with located(f"boundary.{name}"):
-                if not isinstance(boundary[name], Value | Flux | TotalFlux):
-                    raise InputError("must be a Value, a Flux or a TotalFlux.")
-                if name == "all":
-                    facets = np.flatnonzero(grid.exterior & (self.conditions == 0))
-                else:
-                    facets = self._side(name, names)
-            self.conditions[facets] = number
-            self._add_condition(f"boundary.{name}", boundary[name], facets)
+    def _nothing(self, lanes: int) -> Array:
+        return np.zeros((len(self._domain.grid.volumes), lanes))
 
-        def missing(facet: int) -> str:
-            sides = [name for name, facets in domain.sides.items() if facet in facets]
-            part = f"the side {sides[0]!r}" if sides else "the part of the boundary at {where}, which has no name,"
-            return f"boundary: {part} has no condition. Give it one, or cover it with 'all'."
-
-        everywhere.require(~grid.exterior | (self.conditions > 0), missing)
-
-    def _side(self, name: Name, names: list[Name]) -> Array:
+    def _add_side(self, side: Side, condition: Value | Flux | TotalFlux) -> None:
         grid = self._domain.grid
-        facets = find_group(self._domain.sides, name, "side")
-        places, taken = Places(self._domain, grid.facet_centres[facets]), self.conditions[facets]
-        places.require(grid.exterior[facets], lambda _: "runs inside the mesh at {where}, so it is no boundary.")
-        places.require(taken == 0, lambda i: f"overlaps {names[taken[i] - 1]!r} at {{where}}. Keep one of the two.")
-        if not total(grid.comm, len(facets)):
-            raise InputError("has no facets.")
-        return facets
-
-    def _add_condition(self, name: str, condition: Value | Flux | TotalFlux, facets: Array) -> None:
-        domain, grid = self._domain, self._domain.grid
-        areas = grid.facet_areas[facets]
+        areas = grid.facet_areas[side.facets]
         if isinstance(condition, Value):
-            self.fixed[facets] = True
-            factor = -np.ones(len(facets))
+            factor = -np.ones(len(areas))
         else:
             factor = areas if isinstance(condition, Flux) else areas / (total(grid.comm, areas.sum()) or 1.0)
 
         def load(values: Array) -> Load:
-            on_facets = np.zeros(len(grid.exterior))
-            on_facets[facets] = factor * values
-            parts = [on_facets[grid.facets][..., None], None]
-            return Load(self._nothing.source, *(parts if isinstance(condition, Value) else parts[::-1]))
+            on_facets = np.zeros((len(grid.exterior), values.shape[1]))
+            on_facets[side.facets] = factor[:, None] * values
+            part = "drive" if isinstance(condition, Value) else "outflow"
+            return Load(self._nothing(values.shape[1]), **{part: on_facets[grid.facets]})
 
-        places = Places(domain, grid.facet_centres[facets], lambda form: domain.on_facets(form)[facets])
-        self._add(name, "value" if isinstance(condition, Value) else "source", condition.value, places, load)
+        self._add(side.key, "value" if isinstance(condition, Value) else "source", condition.value, side.places, load)
+
+    def _add_reservoir(self, side: Side, condition: TotalFlux) -> None:
+        which = np.array([other is side for other in self.boundary.reservoirs], dtype=float)[:, None]
+
+        def load(values: Array) -> Load:
+            return Load(self._nothing(values.shape[1]), reservoirs=which * values)
+
+        loads: dict[str, tuple[LoadKind, Any]] = {"total_flux": ("source", condition.value)}
+        if condition.initial is not None:
+            loads["initial"] = ("initial", condition.initial)
+        for key, (kind, value) in loads.items():
+            name = f"{side.key}.{key}"
+            self._add(name, kind, value, nowhere(self._domain, self._parameters, value, name), load)
 
     def _add_well(self, name: str, well: Well) -> None:
         grid = self._domain.grid
@@ -112,27 +114,70 @@ class Loads:
             raise InputError(f"{name} has {point.shape[1]} coordinates, but the mesh has {grid.dimension}.")
         _, cells, shares = locate(grid, point, lambda _: f"{name} at {where(point[0])}")
         sink = -np.bincount(cells, shares, len(grid.volumes))[:, None]
-        self._add(name, "source", well.rate, Places(self._domain, point), lambda rate: Load(sink * rate[0]))
+        places = Places(self._domain, point, parameters=self._parameters)
+        self._add(name, "source", well.rate, places, lambda rate: Load(sink * rate))
 
     def at(self, time: float) -> Load:
-        load = self._nothing
+        """All but the initial state, with the parameters as stated."""
+        load = Load(self._nothing(1))
         for term in self._terms:
-            with located(term.name):
-                load += term.load(np.sum([piece.at(time) for piece in term.pieces], axis=0))
+            if term.kind != "initial":
+                with together(self._domain.grid.comm), located(term.name):
+                    load += term.load(np.sum([piece.at(time) for piece in term.pieces], axis=0)[:, None])
         return load
 
     def patterns(self, times: Array) -> list[Pattern]:
         """The loads as products of space and time, found from their values at `times`."""
-        grid, patterns = self._domain.grid, []
+        return self.drives(times, {})[0].patterns
+
+    def drives(self, times: Array, named: Mapping[str, int]) -> list[Drive]:
+        """The same as functions of the `named` unknowns. Only the first has no driver."""
+        drives = [Drive([])]
         for term in self._terms:
             for piece in term.pieces:
                 with located(term.name):
-                    products = [piece] if isinstance(piece, Product) else separate(piece, times, grid.comm)
-                patterns += [
-                    Pattern(term.load(product.shape), product.signal, term.kind)
-                    for product in products
-                    if total(grid.comm, np.count_nonzero(product.shape))
-                ]
-        if total(grid.comm, np.count_nonzero(self.initial)):
-            patterns.append(Pattern(Load((grid.volumes * self.initial)[:, None]), CONSTANT, "initial"))
-        return patterns
+                    if piece.origin is None or piece.origin.expression.names.isdisjoint(named):
+                        drives[0].patterns.extend(self._patterns(term, piece, times))
+                        continue
+                    for drive in self._unknown_drives(term, piece.origin, times, named):
+                        if drive.driver is None:
+                            drives[0].patterns.extend(drive.patterns)
+                        elif drive.patterns:
+                            drives.append(drive)
+        return drives
+
+    def _products(self, piece: Product | General, times: Array) -> list[Product]:
+        comm = self._domain.grid.comm
+        products = [piece] if isinstance(piece, Product) else separate(piece, times, comm)
+        return [product for product in products if total(comm, np.count_nonzero(product.shape))]
+
+    def _patterns(self, term: _Term, piece: Product | General, times: Array) -> list[Pattern]:
+        return [
+            Pattern(term.load(part.shape[:, None]), part.signal, term.kind) for part in self._products(piece, times)
+        ]
+
+    def _unknown_drives(self, term: _Term, origin: Origin, times: Array, named: Mapping[str, int]) -> Iterator[Drive]:
+        for factors in factorised(origin.expression, self._parameters.values, named):
+            known = General(origin.shape, origin.x, factors.known)
+            with together(self._domain.grid.comm):
+                piece = known if "t" in factors.known.variables else Product(known.at(0.0))
+            patterns = []
+            for product in self._products(piece, times):
+                pattern = Pattern(term.load(product.shape[:, None]), product.signal, term.kind)
+                if factors.shape is not None:
+                    rows = np.flatnonzero(product.shape)
+                    formula = Formula(factors.shape, rows, product.shape[rows], origin.x[:, rows])
+                    shape = Quantity(np.zeros(len(product.shape)), (formula,))
+                    pattern = replace(
+                        pattern, load=term.load(shape.stated[:, None]), moving=_moving(term, shape, named)
+                    )
+                patterns.append(pattern)
+            yield Drive(patterns, factors.driver)
+
+
+def _moving(term: _Term, shape: Quantity, named: Mapping[str, int]) -> MovingLoad:
+    def load(parameters: Array, derive: bool) -> tuple[Load, dict[int, Load]]:
+        values = shape.at(parameters, named, derive)
+        return term.load(values.value.T), {column: term.load(slope.T) for column, slope in values.slopes.items()}
+
+    return load

@@ -5,8 +5,9 @@ In each cell, with outflows s, value u and the values l on its facets (the trace
     A s - b u + l = drive        b.s + (sink + z volume) u = source
 
 and the outflows through a free trace sum to the given outflow, while a fixed trace is zero. A is the flux
-mass matrix over the diffusivity, b the net outflow of each flux function, and z the symbol of the time
-derivative. Arrays that belong to samples end in an axis of lanes, one sample in each.
+mass matrix over the diffusivity, plus any resistance on the boundary; b is the net outflow of each flux
+function, and z the symbol of the time derivative. Arrays that belong to samples end in an axis of lanes,
+one sample in each.
 """
 
 from abc import ABC, abstractmethod
@@ -66,16 +67,23 @@ class Load:
     source: Array
     drive: Array | None = None
     outflow: Array | None = None
+    reservoirs: Array | None = None
+    """(reservoirs, lanes) what is drawn from each or, in an initial load, its level. No system sees it."""
 
     def __add__(self, other: "Load") -> "Load":
         def add(a: Array | None, b: Array | None) -> Array | None:
             return b if a is None else a if b is None else a + b
 
-        return Load(self.source + other.source, add(self.drive, other.drive), add(self.outflow, other.outflow))
+        return Load(
+            self.source + other.source,
+            add(self.drive, other.drive),
+            add(self.outflow, other.outflow),
+            add(self.reservoirs, other.reservoirs),
+        )
 
     def __mul__(self, factor: float | Array) -> "Load":
-        drive, outflow = (None if part is None else part * factor for part in (self.drive, self.outflow))
-        return Load(self.source * factor, drive, outflow)
+        optional = (None if part is None else part * factor for part in (self.drive, self.outflow, self.reservoirs))
+        return Load(self.source * factor, *optional)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +121,9 @@ class Sensors:
     def read(self, state: State, resistivity: Array) -> Array:
         """This rank's share of the readings, (sensors, lanes); `resistivity` is 1 / diffusivity."""
         readings = self.on_flows @ state.flows.reshape(-1, state.flows.shape[-1])
-        if len(self.tap_cells):
+        if self.on_values.nnz:
             readings += self.on_values @ state.values
+        if len(self.tap_cells):
             readings += self.tap_weights @ (self.taps(state) * resistivity[self.tap_cells])
         return readings
 
@@ -122,14 +131,17 @@ class Sensors:
     def _transposed_flows(self) -> sparse.csc_array:
         return -self.on_flows.T
 
-    def adjoint_load(self, source: Array, cotangent: Array, resistivity: Array) -> "Load":
-        """`source` plus the load whose solution is the adjoint state of sum(cotangent * readings)."""
+    def adjoint_load(self, source: Array, cotangent: Array, resistivity: Array, cells: int | None = None) -> Load:
+        """`source` plus the load whose solution is the adjoint state of sum(cotangent * readings).
+
+        `cells` is needed if a cell has several values of u.
+        """
         comm = self.comm if self.whole_state else MPI.COMM_SELF
         drive = self._transposed_flows @ cotangent
         if not self.is_flux.all():
             source = source + total(comm, self.on_values.T @ cotangent)
             drive -= self.on_taps.T @ ((self.tap_weights.T @ cotangent) * resistivity[self.tap_cells])
-        return Load(source, total(comm, drive).reshape(len(source), -1, source.shape[1]))
+        return Load(source, total(comm, drive).reshape(cells or len(source), -1, source.shape[1]))
 
 
 class Factor(ABC):
@@ -162,14 +174,16 @@ class System(ABC):
     sensors: Sensors
     diffusivity: Array = field(repr=False)
     reaction: Array = field(repr=False)
+    skin: Array | None = field(default=None, repr=False, kw_only=True)
+    """(fine cells, m) resistance / area on the boundary, which adds to the diagonal of the fine A."""
 
     @abstractmethod
     def resistance(self, resistivity: Array) -> Blocks:
-        """A, which is linear in the fine `resistivity` (cells, lanes)."""
+        """A without the skin, which is linear in the fine `resistivity` (cells, lanes)."""
 
     @abstractmethod
     def conductance(self, resistivity: Array) -> Blocks:
-        """The inverse of A."""
+        """The inverse of A, with the skin."""
 
     @abstractmethod
     def resistance_gradient(self, pairs: list[tuple[Array, Array]]) -> Array:
@@ -204,7 +218,14 @@ class FineSystem(System):
         return Blocks(self.grid.mass, resistivity)
 
     def conductance(self, resistivity: Array) -> Blocks:
-        return Blocks(self._inverse_mass, 1 / resistivity)
+        if self.skin is None:
+            return Blocks(self._inverse_mass, 1 / resistivity)
+        matrices = np.repeat(self._inverse_mass[..., None], resistivity.shape[1], axis=3)
+        cells = np.flatnonzero(self.skin.any(axis=1))
+        relative = self.skin[cells, None] / resistivity[cells, :, None]  # (cells, lanes, m)
+        resisting = self.grid.mass[cells, None] + relative[..., None] * np.eye(self.skin.shape[1])
+        matrices[cells] = np.linalg.inv(resisting).transpose(0, 2, 3, 1)
+        return Blocks(matrices, 1 / resistivity)
 
     def resistance_gradient(self, pairs: list[tuple[Array, Array]]) -> Array:
         return bilinear_sum(self.grid.mass, pairs)
