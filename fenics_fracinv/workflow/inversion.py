@@ -114,7 +114,7 @@ class Inversion:
         with threadpool_limits(1):
             self.discrete = Discrete(problem, observations)
             self.route: Route = FiniteUnknowns(self.discrete, priors, reduction, settings, waived_checks(ignore))
-        self._origin = Origin(problem, observations, dict(priors))
+        self._origin = Origin(problem, observations, priors)
         self.identity = identify(self.discrete, priors, reduction, settings)
 
     def signature(self) -> Array:
