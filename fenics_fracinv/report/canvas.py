@@ -108,10 +108,10 @@ def logarithmic(axes: Any, axis: str, values: Array) -> None:
     decades = np.log10(np.max(values) / np.min(values))
     if decades < 0.7:
         few_ticks(ticks)
+    elif decades < 2:
+        ticks.set_major_locator(ticker.LogLocator(numticks=9, subs=(1, 2, 5) if decades < 1.3 else (1, 3)))
     else:
-        ticks.set_major_locator(
-            ticker.LogLocator(numticks=6 if decades > 2 else 9, subs=(1,) if decades > 2 else (1, 3))
-        )
+        ticks.set_major_locator(ticker.LogLocator(numticks=6))
     ticks.set_major_formatter(ticker.FuncFormatter(lambda value, _: _short(value) if decades >= 0.7 else f"{value:g}"))
     ticks.set_minor_locator(ticker.NullLocator())
 

@@ -69,7 +69,7 @@ def pairs(columns: Mapping[str, Array], truth: Mapping[str, float]) -> Figure:
     """The draws of each pair among two or more columns."""
     names = list(columns)
     count = len(names) - 1
-    side = float(np.clip(7.2 / count, 1.4, 3.2))
+    side = float(np.clip(4.8 / count, 1.5, 3.0))
     width, height = count * side + 1.1, count * side + 0.8
     figure = Picture((width, height), dpi=DPI)
     thinned = [values[:: len(values) // _MOST_POINTS + 1] for values in columns.values()]
@@ -85,7 +85,7 @@ def pairs(columns: Mapping[str, Array], truth: Mapping[str, float]) -> Figure:
             if _long_tailed(thinned[index]):
                 logarithmic(axes, letter, thinned[index])
             else:
-                few_ticks(axis, 4 if count < 3 else 2)
+                few_ticks(axis, 4 if count < 2 else 2)
             if outermost:
                 axis.set_label_text(names[index])
             else:
