@@ -36,7 +36,7 @@ def test_a_mesh_from_the_centre_is_second_order(shape, exact):
         mesh = fi.radial_mesh(inner=0, outer=1, cells=cells, shape=shape)
         found = steady(mesh, radii[:, None], reaction=4.0, boundary={"outer": fi.Value(exact(1.0))})
         errors.append(np.abs(found - exact(radii)).max())
-    assert 1.8 < order(errors / np.log([10, 20, 40])) < 2.2  # h^2 log h, at the centre
+    assert 1.8 < order(errors) < 2.2
     assert list(Domain(mesh, None).sides) == ["outer"]
 
 
@@ -57,6 +57,17 @@ def test_an_axisymmetric_mesh_is_second_order_up_to_its_axis(cell):
         found = steady(turned(NamedMesh(box(cells, cell))), points, boundary={"all": fi.Value(exact)})
         errors.append(np.abs(found - exact(points.T)).reshape(4, -1).max(axis=1))
     assert (np.abs(order(errors) - 2) < 0.35).all()
+
+
+@pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
+def test_flow_along_the_axis_and_flow_to_a_well_are_exact(cell):
+    along = steady(turned(NamedMesh(box(3, cell))), [[0, 0.3], [0.5, 0.9]], boundary={"all": fi.Value("y")})
+    assert along == pytest.approx([0.3, 0.9])
+    mesh = box([6, 2], cell)
+    mesh.geometry.x[:, 0] = 0.01 * 100 ** mesh.geometry.x[:, 0]
+    centres = Domain(NamedMesh(mesh), None).grid.centres
+    boundary = {"left": fi.TotalFlux(2 * np.pi), "right": fi.Value(0), "all": fi.Flux(0)}
+    assert steady(turned(NamedMesh(mesh)), centres, boundary=boundary) == pytest.approx(np.log(centres[:, 0]))
 
 
 @pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])

@@ -18,12 +18,11 @@ from ..parallel import together, total
 from .extract import extract_grid
 from .forms import broken_flux_space, compiled, flux_masses, outflow_per_unknown, weight
 from .keeping import KeptMesh, shared_space
+from .mimetic import finish_masses
 from .named import MeshArrays, Name, NamedMesh, check_layout
 from .numbering import owned_cells, pooled
 from .output import FieldFile
-from .shapes import outward
-from .symmetry import close_axis, reciprocal
-from .warped import mimetic
+from .symmetry import reciprocal
 
 LARGEST_COPIED = 250_000
 """Cells. A mesh up to this size is copied to every rank, which then works on samples of its own."""
@@ -105,18 +104,11 @@ class Domain:
         With a diagonal anisotropy A, the mass matrices are sum_j axis_masses[j] / A_j.
         """
         grid = self.grid
-        girths = None if grid.girths is None else grid.girths[grid.facets]
-        local = None if girths is None else self.in_mesh_order(girths)
-        masses = np.array(
-            [self.in_grid_order(flux_masses(self.mesh, self.symmetry, local, axis)) for axis in range(grid.dimension)]
-        )
-        if girths is not None:
-            for mass in masses:
-                close_axis(mass, girths)
-        if grid.warped:
-            offsets = grid.facet_centres[grid.facets] - grid.centres[:, None]
-            normals = outward(offsets, (grid.facet_normals * grid.facet_areas[:, None])[grid.facets])
-            return np.array([mimetic(mass, offsets, normals, axis) for axis, mass in enumerate(masses)])
+        girths = None if grid.girths is None else self.in_mesh_order(grid.girths[grid.facets])
+        masses = np.empty((grid.dimension, *grid.mass.shape))
+        for axis, mass in enumerate(masses):
+            mass[:] = self.in_grid_order(flux_masses(self.mesh, self.symmetry, girths, axis))
+            finish_masses(grid, mass, axis)
         return masses
 
     def cell_values(self, values: Array) -> Array:

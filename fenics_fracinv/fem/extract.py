@@ -16,11 +16,12 @@ from ..limits import check_limit
 from ..parallel import together, total
 from .forms import cell_volumes, flux_masses
 from .grid import Grid
+from .mimetic import finish_masses
 from .named import NamedMesh
 from .numbering import bounding_box, cell_centres, cell_numbers, owned_cells, pooled
-from .shapes import area_normals, bulges, facet_corners, outward
-from .symmetry import close_axis, girth
-from .warped import balanced_centres, is_warped, mimetic
+from .shapes import area_normals, bulges, facet_corners
+from .symmetry import girth
+from .warped import balanced_centres, is_warped
 
 _ON_AXIS = 1e-13  # of the outer radius: what a mesher's rounding leaves of x = 0
 
@@ -54,7 +55,8 @@ def extract_grid(named: NamedMesh, distributed: bool) -> tuple[Grid, Array, Arra
     facets = _facets(mesh, centres)
     girths = _girths(named, facets.centres[:, 0], bounds)
     weighted = named.symmetry is not None and (dimension > 1 or bounds[0, 0] == 0)
-    mass = _masses(named, facets, centres, girths if weighted else None)
+    mass = flux_masses(mesh, named.symmetry, girths[facets.of_cells] if weighted else None)
+    _require_volume(mesh.comm, centres, np.isfinite(np.einsum("cij->c", mass)))
     has_inactive = named.box is not None and not named.box.active.all()
     closed = girths == 0
     if has_inactive:
@@ -100,6 +102,8 @@ def extract_grid(named: NamedMesh, distributed: bool) -> tuple[Grid, Array, Arra
         warped=facets.warped,
         has_inactive=has_inactive,
     )
+    with together(grid.comm):
+        finish_masses(grid, mass)
     cell_index = numbers if len(sorted_numbers) == grid.cell_count else np.searchsorted(sorted_numbers, numbers)
     return grid, cell_index, facet_index
 
@@ -169,20 +173,6 @@ def _girths(named: NamedMesh, radii: Array, bounds: Array) -> Array:
     if named.symmetry is not None and not named.radial:
         radii = np.where(radii <= _ON_AXIS * bounds[1, 0], 0.0, radii)
     return np.broadcast_to(girth(radii, named.symmetry), radii.shape)
-
-
-def _masses(named: NamedMesh, facets: _Facets, centres: Array, girths: Array | None) -> Array:
-    around = None if girths is None else girths[facets.of_cells]
-    mass = flux_masses(named.mesh, named.symmetry, around)
-    if around is not None:
-        close_axis(mass, around)
-    if facets.warped:
-        offsets = facets.centres[facets.of_cells] - centres[:, None]
-        normals = outward(offsets, (facets.normals * facets.areas[:, None])[facets.of_cells])
-        with np.errstate(invalid="ignore"):  # a cell that is turned inside out is refused below
-            mass = mimetic(mass, offsets, normals)
-    _require_volume(named.mesh.comm, centres, np.isfinite(np.einsum("cij->c", mass)))
-    return mass
 
 
 def _radii(mesh: Any, centres: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 
-GROWTH = 1.15
+GROWTH = 1.2
 """Of each cell over its neighbour nearer to a well or a sensor. The error of a drawdown goes as (GROWTH - 1)^2."""
 
 _CLOSEST_WELLS = 0.02  # of `near`: wells that are closer along an axis share a cell, rather than make slivers

@@ -20,12 +20,3 @@ def girth(radius: Any, symmetry: Symmetry) -> Any:
 def reciprocal(girths: Array) -> Array:
     """1 / girth, and 0 on the axis, through which nothing flows."""
     return np.divide(1.0, girths, out=np.zeros_like(girths), where=girths > 0)
-
-
-def close_axis(mass: Array, girths: Array) -> None:
-    """Give each facet on the axis a diagonal entry in `mass` (cells, m, m), so that the matrices can be inverted.
-
-    Its size does not matter: such a facet has one cell and no condition, so its outflow is zero.
-    """
-    cells, facets = np.nonzero(girths == 0)
-    mass[cells, facets, facets] = np.einsum("cii->c", mass[cells])

@@ -1,12 +1,8 @@
-"""Hexahedra that are not parallelepipeds. RT0 holds no uniform flux there, and does not converge.
+"""The centres of the facets of hexahedra that are not parallelepipeds, where RT0 alone does not converge.
 
-With N (6, 3) the outward area normals and R (6, 3) the offsets from the cell's centre to its facets' centres, a
-linear solution is exact if the mass matrix has M N = R. The mimetic matrix
-
-    M = R K^-1 R^T + P^T M_RT0 P,    K = N^T R,    P = I - N K^-1 R^T
-
-does, and is M_RT0 on a parallelepiped. It is symmetric only if K is. For plane facets their centroids see to that.
-Twisted facets leave a torque sum_i R_i x N_i in each cell, and the centres are slid along the facets to remove it.
+With N_i a cell's outward area normals and R_i the offsets from its centre to those of its facets, a mimetic mass
+matrix needs sum_i R_i x N_i = 0. For plane facets their centroids see to that. Twisted facets leave a torque in
+each cell, and the centres are slid along the facets to remove it.
 """
 
 from collections.abc import Callable
@@ -18,7 +14,7 @@ from scipy import sparse
 
 from ..arrays import Array
 from ..parallel import total
-from .shapes import area_normals, flux_weights, outward
+from .shapes import area_normals, outward
 
 _AFFINE = 1e-9  # of a facet's size: what rounding leaves of the twist of a parallelogram
 _BALANCED = 1e-11  # of a cell's volume
@@ -94,14 +90,3 @@ def _conjugate_gradients(
         residual -= step * image
         last_energy = energy
     return solution
-
-
-def mimetic(mass: Array, offsets: Array, normals: Array, axis: int | None = None) -> Array:
-    """M from M_RT0 (cells, 6, 6), R and N. With `axis`, both are the shares of the flux's component along it."""
-    weights = flux_weights(offsets, normals)
-    rest = np.eye(6) - normals @ weights.swapaxes(1, 2)
-    moments = normals.swapaxes(1, 2) @ offsets
-    scales, directions = np.linalg.eigh((moments + moments.swapaxes(1, 2)) / 2)
-    root = (directions * np.sqrt(scales)[:, None]) @ directions.swapaxes(1, 2)
-    uniform = (weights @ root)[:, :, slice(None) if axis is None else [axis]]  # R K^-1/2
-    return uniform @ uniform.swapaxes(1, 2) + rest.swapaxes(1, 2) @ mass @ rest
