@@ -51,12 +51,13 @@ def test_an_axisymmetric_mesh_is_second_order_up_to_its_axis(cell):
     def exact(x):
         return i0(2 * x[0]) * np.cos(2 * x[1] + 1)
 
-    points = np.array([[r, z] for r in (0, 0.01, 0.4, 0.9) for z in np.linspace(0.03, 0.97, 23)])
+    points = np.random.default_rng(0).uniform(size=(400, 2))
+    points[:200, 0] = 0
     errors = []
     for cells in (8, 16, 32):
         found = steady(turned(NamedMesh(box(cells, cell))), points, boundary={"all": fi.Value(exact)})
-        errors.append(np.abs(found - exact(points.T)).reshape(4, -1).max(axis=1))
-    assert (np.abs(order(errors) - 2) < 0.35).all()
+        errors.append(np.sqrt(np.mean((found - exact(points.T)).reshape(2, -1) ** 2, axis=1)))
+    assert (np.abs(order(errors) - 2) < 0.2).all()
 
 
 @pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
