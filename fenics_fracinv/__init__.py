@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .io.meshes import read_mesh
     from .io.observations import read_observations
     from .io.schedules import read_schedule
-    from .model.conditions import Flux, Schedule, TotalFlux, Value, Well
+    from .model.conditions import Experiment, Flux, Open, Schedule, TotalFlux, Value, Well
     from .model.observations import Observations
     from .model.problem import Problem
     from .priors.specs import Arctan, Field, Gamma, LogNormal, Normal, Uniform
@@ -33,6 +33,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Arctan",
+    "Experiment",
     "Field",
     "Flux",
     "GMsFEM",
@@ -42,6 +43,7 @@ __all__ = [
     "Model",
     "Normal",
     "Observations",
+    "Open",
     "Posterior",
     "Problem",
     "Schedule",
@@ -72,7 +74,7 @@ _MODULES = {
     "io.meshes": ["read_mesh"],
     "io.observations": ["read_observations"],
     "io.schedules": ["read_schedule"],
-    "model.conditions": ["Flux", "Schedule", "TotalFlux", "Value", "Well"],
+    "model.conditions": ["Experiment", "Flux", "Open", "Schedule", "TotalFlux", "Value", "Well"],
     "model.observations": ["Observations"],
     "model.problem": ["Problem"],
     "priors.specs": ["Arctan", "Field", "Gamma", "LogNormal", "Normal", "Uniform"],

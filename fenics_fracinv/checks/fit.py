@@ -77,9 +77,7 @@ class Fit(Misfit):
     @cached_property
     def series(self) -> Array:
         """(n,) numbers that are equal for the rows of one sensor in one experiment."""
-        experiment = self.discrete.observations.experiment
-        run = 0 if experiment is None else np.unique(experiment, return_inverse=True)[1]
-        sensor = self.discrete.sensor_of_row
+        run, sensor = self.discrete.experiment_of_row, self.discrete.sensor_of_row
         return np.unique(run * (sensor.max() + 1) + sensor, return_inverse=True)[1]
 
     @cached_property

@@ -53,9 +53,7 @@ def _cost_of_halving(dimension: int) -> float:
 
 def _wells(statement: Statement) -> Array:
     """(wells, dimension), of all experiments."""
-    arguments = statement.arguments
-    lists = [arguments["wells"], *(run.wells or () for run in (arguments.get("experiments") or {}).values())]
-    places = [np.ravel(well.at) for wells in lists for well in wells]
+    places = [np.ravel(well.at) for loads in statement.experiments.values() for well in loads.wells]
     return np.array(places, dtype=float).reshape(-1, statement.domain.grid.dimension)
 
 

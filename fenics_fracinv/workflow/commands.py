@@ -150,7 +150,8 @@ def run_check(path: Path, overrides: Sequence[str]) -> str:
             _check_readings(discrete)
         timed = data.t[np.isfinite(data.t)]
         for time in (timed.min(), timed.max()) if len(timed) else ():
-            discrete.statement.loads.at(time)
+            for loads in discrete.statement.experiments.values():
+                loads.at(time)
     files = [row for account in files_read(data) + rate_files(path, overrides) for row in file_rows(account)]
     return f"{path} is valid.\n" + _listing(overview(case, discrete) + unknown_rows + files)
 
