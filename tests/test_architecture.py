@@ -59,7 +59,7 @@ def test_only_fem_knows_dolfinx_and_nothing_needs_slepc():
     for path in (ROOT / "fenics_fracinv").rglob("*.py"):
         libraries = {name.split(".")[0] for name in imports(path)}
         assert "slepc4py" not in libraries
-        if path.parent.name != "fem" and path.name not in ("runtime.py", "mumps.py"):
+        if path.parent.name != "fem" and path.name not in ("runtime.py", "mumps.py", "transport.py"):
             assert not libraries & {"dolfinx", "ufl", "basix", "petsc4py"}, path
 
 

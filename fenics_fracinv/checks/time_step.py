@@ -3,19 +3,16 @@
 import numpy as np
 
 from ..errors import InputError
-from ..model.discrete import Discrete
-from ..model.problem import Problem
 from .fit import LARGEST_SHIFT, Fit, Unchecked
 
 
 def time_step(fit: Fit) -> str | None:
     """How far the best point would move, to first order, if time were not discretised."""
-    discrete, statement = fit.discrete, fit.discrete.statement
-    if statement.step is None:
+    discrete = fit.discrete
+    if discrete.statement.step is None:
         return None
     try:
-        problem = Problem(statement.domain.named, **{**statement.arguments, "step": None})
-        exact = fit.predict_on(Discrete(problem, discrete.observations), np.arange(discrete.grid.cell_count))
+        exact = fit.predict_on(discrete.without_step(), np.arange(discrete.grid.cell_count))
     except InputError as error:  # a load may be defined at the steps alone
         raise Unchecked(f"The time step's error was not checked, because without the step: {error}") from None
     name, shift = fit.largest_shift(exact - fit.predicted)

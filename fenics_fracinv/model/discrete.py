@@ -1,5 +1,6 @@
 """A problem with its observations, made ready for the forward models."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -57,10 +58,10 @@ class Discrete:
     @cached_property
     def _finite_times(self) -> Array:
         times = self.observations.t[np.isfinite(self.observations.t)]
-        return times if len(times) else np.array([self.problem.step or 1.0])
+        return times if len(times) else np.array([self.statement.step or 1.0])
 
     def _check_times(self) -> None:
-        step, last = self.problem.step, float(self._finite_times.max())
+        step, last = self.statement.step, float(self._finite_times.max())
         times = np.minimum(self.observations.t, last)
         if step is not None:
             check_limit("time steps", last / step)
@@ -91,7 +92,7 @@ class Discrete:
     @cached_property
     def load_times(self) -> Array:
         """Where a load is examined to separate space from time: at every step, if that is affordable."""
-        step, first, last = self.problem.step, self._finite_times.min(), self._finite_times.max()
+        step, first, last = self.statement.step, self._finite_times.min(), self._finite_times.max()
         steps = 0 if step is None else int(np.ceil(last / step))
         if step is not None and steps * self.grid.cell_count <= max(1e8, 400 * self.grid.cell_count):
             times = step * np.arange(1, steps + 1)
@@ -119,13 +120,19 @@ class Discrete:
         """With the parameters as stated."""
         return self.drives({})[0].patterns
 
+    def without_step(self) -> "Discrete":
+        """The same in continuous time. It shares the mesh and the loads, so no other rank need take part."""
+        other = copy.copy(self)
+        other.statement = replace(self.statement, step=None)
+        return other
+
     def known(self) -> ParameterMap:
         """The map with no unknowns."""
         return known_map(self.statement)
 
     def experiment(self, *, keep_kinds: bool = False, continuous: bool = False) -> Experiment:
         """With the parameters as stated."""
-        step = None if continuous else self.problem.step
+        step = None if continuous else self.statement.step
         return self.rows.experiment(merged(self.patterns, keep_kinds=keep_kinds), step)
 
     def route(self, parameters: ParameterMap) -> Route:
@@ -150,5 +157,5 @@ class Discrete:
         self, system: System, parameters: ParameterMap, *, tolerance: float = 1e-10, continuous: bool = False
     ) -> ForwardModel:
         """The fastest exact model for these unknowns."""
-        builder = self.builder(system, parameters, tolerance, None if continuous else self.problem.step)
+        builder = self.builder(system, parameters, tolerance, None if continuous else self.statement.step)
         return builder.model(self.drives(parameters.named), self.rows)
