@@ -1,26 +1,27 @@
 """The fast path: the system is reduced once, and a sample only evaluates its few modes.
 
-It serves unknown orders and weights, a factor on the diffusivity, and a uniform reaction, because
-(factor K + (reaction + z) M) is the reduced pencil at z' = (z + reaction) / factor.
+It serves unknown orders, weights and tempering rates, a factor on the diffusivity, and a uniform reaction, because
+
+    factor K + (reaction + z) M = factor (K + z' M),    z' = (z + reaction) / factor.
 """
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from ..systems.factors import factorise
-from ..systems.system import Factor, Load, State, System
+from ..fractional.window import Window
+from ..systems.system import State, System
 from .experiment import Experiment, Span
-from .lanczos import Lanczos, Modes
 from .parameters import CoefficientMap, ParameterMap
+from .pencil import Group, Pencil
 
-TOLERANCE = 1e-10
-"""On the last Lanczos vector's share of the state."""
-_SIZES = (3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128, 192, 256, 384)
-_SHIFT_RATIO = 16.0  # between neighbouring shifts
-_TRACES_OF_KEPT_FACTORS = 400_000
+# A chunk's arrays stay in the processor's cache if samples times nodes, and times rows, stay below these.
+_CHUNK_NODES, _CHUNK_ROWS = 20_000, 400_000
+_LARGEST_CHUNK = 256
+_SPARSE_TABLE = 8  # sensors times times over rows, from which the full table of them costs more than it saves
+_BY_TERMS, _BY_FACTOR, _BY_REACTION = slice(1, -2), -2, -1  # the derivatives' places, after the value
 
 
 def is_modal(system: System, parameters: ParameterMap) -> bool:
@@ -32,20 +33,20 @@ def is_modal(system: System, parameters: ParameterMap) -> bool:
     return low == high and all(part.is_scalar or not len(part.columns) for part in (diffusivity, reaction))
 
 
-class _Factors:
-    """The shifted systems' factors. On a large mesh only the last is kept."""
+@dataclass(frozen=True, eq=False)
+class _Symbols:
+    """A batch of samples at one window's nodes."""
 
-    def __init__(self, system: System, resistivity: Array, sink: Array) -> None:
-        self._system, self._resistivity, self._sink = system, resistivity, sink
-        self._kept: dict[float, Factor] = {}
-
-    def __call__(self, shift: float) -> Factor:
-        if shift not in self._kept:
-            if (len(self._kept) + 1) * self._system.skeleton.trace_count > _TRACES_OF_KEPT_FACTORS:
-                self._kept.clear()
-            skeleton, conductance = self._system.skeleton, self._system.conductance(self._resistivity)
-            self._kept[shift] = factorise(skeleton, conductance, self._sink + shift * skeleton.volumes[:, None])
-        return self._kept[shift]
+    z: Array
+    """(batch, nodes)"""
+    reduced: Array
+    """z'"""
+    centres: Array
+    """(batch,) a real number amid z'."""
+    z_slopes: Array | None = None
+    """(batch, unknown terms, nodes)"""
+    reduced_slopes: Array | None = None
+    """(batch, unknown terms + 2, nodes) by those, then by the logarithms of the factor and of the reaction."""
 
 
 class ModalModel:
@@ -59,96 +60,56 @@ class ModalModel:
 
     def __init__(self, system: System, experiment: Experiment, parameters: ParameterMap) -> None:
         self.name, self.system, self.experiment, self._map = system.name, system, experiment, parameters
-        nodes = max((span.window.size for span in experiment.spans), default=1)
-        self.chunk = int(np.clip(min(20_000 // nodes, 400_000 // experiment.size), 1, 256))
-        self._resistivity = 1 / parameters.diffusivity.base[:, None]
+        windows = [span.window for span in experiment.spans]
+        nodes = max((window.size for window in windows), default=1)
+        self.chunk = int(np.clip(min(_CHUNK_NODES // nodes, _CHUNK_ROWS // experiment.size), 1, _LARGEST_CHUNK))
+        # The part of the reaction that all cells share goes into the symbol, and the rest into the pencil.
         self._floor = system.grid.extremes(parameters.reaction.base)[0]
         sink = system.integrate(parameters.reaction.base[:, None] - self._floor)
-        self._terms = np.split(parameters.terms[None], 2, axis=1)
-        self._middle = float(experiment.spans[0].window.shift(*self._terms)[0]) + self._floor if nodes > 1 else 1.0
-        self._factor = _Factors(system, self._resistivity, sink)
-        self._recurrences: dict[tuple[float, int], Lanczos] = {}
-        self._first_sizes: dict[tuple[Span, float, int], int] = {}
+        self._stated = {window: self._symbols(window, parameters.stated_terms, 1.0, self._floor) for window in windows}
+        middle = next((float(part.centres[0]) for part in self._stated.values() if part.centres[0] > 0), 1.0)
+        self._pencil = Pencil(system, 1 / parameters.diffusivity.base[:, None], sink, experiment.patterns, middle)
 
-    def _recurrence(self, shift: float, index: int) -> Lanczos:
-        if (shift, index) not in self._recurrences:
-            load = self.system.restrict(self.experiment.patterns[index].load)
-            factor = partial(self._factor, shift)
-            self._recurrences[shift, index] = Lanczos(self.system, factor, self._resistivity, load)
-        return self._recurrences[shift, index]
+    def _symbols(
+        self, window: Window, terms: list[Array], factor: Array | float, reaction: Array | float, derive: bool = False
+    ) -> _Symbols:
+        """`factor` and `reaction` are numbers, or (batch, 1)."""
+        z = window.symbol(*terms)
+        reduced = (z + reaction) / factor
+        centres = ((window.shift(*terms)[:, None] + reaction) / factor)[:, 0]
+        if not derive:
+            return _Symbols(z, reduced, centres)
+        z_slopes = window.symbol_slopes(*terms)[:, self._map.unknown_terms]
+        by_scalars = np.stack([-reduced, np.broadcast_to(reaction / factor, z.shape)], axis=1)
+        by_terms = z_slopes / np.reshape(factor, (-1, 1, 1))
+        return _Symbols(z, reduced, centres, z_slopes, np.concatenate([by_terms, by_scalars], axis=1))
 
-    def _fit(
-        self, span: Span, index: int, shift: float, distance: Array, first: int
-    ) -> Iterator[tuple[int, Array, Modes, Array]]:
-        """(size index, samples, modes, their functions) for the samples that each size satisfies."""
-        pending = np.arange(len(distance))
-        for level in range(first, len(_SIZES)):
-            modes = self._recurrence(shift, index).modes(_SIZES[level])
-            functions = modes.functions(distance[pending])
-            last = modes.error @ functions
-            if self.experiment.patterns[index].kind == "initial":
-                last *= 1 + distance[pending] / shift
-            error = np.abs(span.window.invert(last, index)).max(axis=1)
-            done = ~(error > TOLERANCE * span.window.magnitudes[index])
-            if done.all():
-                yield level, pending, modes, functions
-                return
-            if done.any():
-                yield level, pending[done], modes, functions[done]
-            pending = pending[~done]
-
-    def _reduce(
-        self, span: Span, index: int, symbol: Array, centres: Array
-    ) -> Iterator[tuple[Array, float, Modes, Array]]:
-        """(samples, shift, modes, their functions) for groups of samples; a failed one is in no group."""
-        bins = np.rint(np.log(centres / self._middle) / np.log(_SHIFT_RATIO))
-        for number in np.unique(bins[np.abs(bins) < 40]):
-            shift, members = self._middle * _SHIFT_RATIO**number, np.flatnonzero(bins == number)
-            if (key := (span, shift, index)) not in self._first_sizes:
-                typical = span.window.symbol(*self._terms) + self._floor
-                typical *= shift / (span.window.shift(*self._terms) + self._floor)
-                self._first_sizes[key] = next(self._fit(span, index, shift, typical - shift, 0), (0,))[0]
-            for _, done, *rest in self._fit(span, index, shift, symbol[members] - shift, self._first_sizes[key]):
-                yield members[done], shift, rest[0], rest[1]  # type: ignore[misc]
-
-    @staticmethod
-    def _scalar(part: CoefficientMap, parameters: Array) -> Array:
-        return parameters[:, part.columns] if len(part.columns) else np.ones((len(parameters), 1))
+    def _groups(self, window: Window, pattern: int, symbols: _Symbols) -> Iterator[Group]:
+        stated = self._stated[window]
+        shape = stated.reduced / (stated.centres[0] or 1.0)
+        return self._pencil.groups(window, pattern, symbols.reduced, symbols.centres, shape)
 
     def _evaluate(self, parameters: Array, derive: bool) -> Array:
-        """(batch, 1 + derivatives, observations): by the unknown terms, log factor and log reaction."""
-        mapping = self._map
-        orders, weights = mapping.orders_and_weights(parameters)
-        factor = self._scalar(mapping.diffusivity, parameters)
-        reaction = self._floor * self._scalar(mapping.reaction, parameters)
-        scaled = len(mapping.diffusivity.columns) > 0
-        result = np.zeros((len(parameters), len(mapping.unknown_terms) + 3 if derive else 1, self.experiment.size))
+        """(batch, 1 + derivatives, rows): by the unknown terms, log factor and log reaction."""
+        mapping, size = self._map, self.experiment.size
+        terms = mapping.split_terms(parameters)
+        factor = _scalar(mapping.diffusivity, parameters)
+        reaction = self._floor * _scalar(mapping.reaction, parameters)
+        result = np.zeros((len(parameters), len(mapping.unknown_terms) + 3 if derive else 1, size))
         for span in self.experiment.spans:
-            z = span.window.symbol(orders, weights)
-            symbol = (z + reaction) / factor
-            centres = (span.window.shift(orders, weights) + reaction[:, 0]) / factor[:, 0]
-            if derive:
-                by_terms = span.window.symbol_slopes(orders, weights)[:, mapping.unknown_terms]
-                by_scalars = np.stack([-symbol, np.broadcast_to(reaction / factor, z.shape)], axis=1)
-                moves = np.concatenate([by_terms / factor[:, None], by_scalars], axis=1)
+            symbols = self._symbols(span.window, terms, factor, reaction, derive)
             for index, pattern in self.experiment.active(span):
                 part = np.full((*result.shape[:2], len(span.rows)), np.nan)
-                for members, _, modes, functions in self._reduce(span, index, symbol, centres):
-                    stack = narrow = _narrowed(functions, modes.residues)[:, None]
-                    if derive:
-                        slopes = _narrowed(modes.slopes(functions), modes.residues)
-                        stack = np.concatenate([stack, moves[members, :, None] * slopes[:, None]], axis=1)
-                    if pattern.kind == "initial":
-                        stack = stack * z[members, None, None]
-                        if derive:
-                            stack[:, 1:-2] += by_terms[members, :, None] * narrow
-                    part[members] = _observe(span, index, stack, modes.residues)
-                if scaled:
+                for group in self._groups(span.window, index, symbols):
+                    transfer = _transfer(group, symbols, is_initial=pattern.kind == "initial")
+                    part[group.members] = _observe(span, index, transfer, group.modes.residues)
+                if len(mapping.diffusivity.columns):
+                    # A flux carries the factor, and a load other than a given value is divided by it.
                     power = self.system.sensors.is_flux[span.sensors] - float(pattern.kind != "value")
                     part *= (factor**power)[:, None]
                     if derive:
-                        part[:, -2] += power * part[:, 0]
-                result[..., span.rows if len(span.rows) < self.experiment.size else slice(None)] += part
+                        part[:, _BY_FACTOR] += power * part[:, 0]
+                result[..., span.rows if len(span.rows) < size else slice(None)] += part
         return result
 
     def predict(self, parameters: Array) -> Array:
@@ -157,9 +118,9 @@ class ModalModel:
     def jacobian(self, parameters: Array) -> tuple[Array, Array]:
         result, mapping = self._evaluate(parameters, derive=True), self._map
         jacobian = np.zeros((len(parameters), mapping.size, self.experiment.size))
-        jacobian[:, mapping.term_columns] = result[:, 1:-2]
-        for part, slope in ((mapping.diffusivity, result[:, -2]), (mapping.reaction, result[:, -1])):
-            jacobian[:, part.columns] = slope[:, None] / parameters[:, part.columns, None]
+        jacobian[:, mapping.term_columns] = result[:, _BY_TERMS]
+        for part, place in ((mapping.diffusivity, _BY_FACTOR), (mapping.reaction, _BY_REACTION)):
+            jacobian[:, part.columns] = result[:, place, None] / parameters[:, part.columns, None]
         return result[:, 0], jacobian.swapaxes(1, 2)
 
     def pullback(self, parameters: Array) -> tuple[Array, Callable[[Array], Array]]:
@@ -171,19 +132,33 @@ class ModalModel:
         skeleton = self.system.skeleton
         values, flows = np.zeros((len(skeleton.volumes), 1)), np.zeros((*skeleton.net.shape, 1))
         for span in self.experiment.spans:
-            slot = np.flatnonzero(span.window.times == time)
-            z, centre = span.window.symbol(*self._terms), span.window.shift(*self._terms) + self._floor
-            for index, pattern in self.experiment.active(span) if len(slot) else []:
-                for _, shift, modes, functions in self._reduce(span, index, z + self._floor, centre):
-                    transfer = functions[0] * z if pattern.kind == "initial" else functions[0]
-                    shares = span.window.invert(transfer, index)[:, slot[0]] @ modes.coordinates
-                    recurrence = self._recurrence(shift, index)
-                    memory = sum(a * v for a, v in zip(shares[1:], recurrence.vectors, strict=False))
-                    load = recurrence.load * shares[0] + Load((skeleton.volumes * memory)[:, None])
-                    part = self._factor(shift).solve(load)
+            slots, symbols = np.flatnonzero(span.window.times == time), self._stated[span.window]
+            for index, pattern in self.experiment.active(span) if len(slots) else []:
+                for group in self._groups(span.window, index, symbols):
+                    transfer = group.functions[0] * (symbols.z if pattern.kind == "initial" else 1)
+                    part = self._pencil.state(index, group, span.window.invert(transfer, index)[:, slots[0]])
                     values += part.values
                     flows += part.flows
         return State(values, flows)
+
+
+def _scalar(part: CoefficientMap, parameters: Array) -> Array:
+    """(batch, 1) the unknown that multiplies a coefficient, or ones."""
+    return parameters[:, part.columns] if len(part.columns) else np.ones((len(parameters), 1))
+
+
+def _transfer(group: Group, symbols: _Symbols, *, is_initial: bool) -> Array:
+    """(members, 1 + derivatives, modes or sensors, nodes). An initial state acts as the load z M u0."""
+    members, residues = group.members, group.modes.residues
+    stack = values = _narrowed(group.functions, residues)[:, None]
+    if symbols.reduced_slopes is not None:
+        slopes = _narrowed(group.modes.slopes(group.functions), residues)[:, None]
+        stack = np.concatenate([values, symbols.reduced_slopes[members, :, None] * slopes], axis=1)
+    if is_initial:
+        stack = stack * symbols.z[members, None, None]
+        if symbols.z_slopes is not None:
+            stack[:, _BY_TERMS] += symbols.z_slopes[members, :, None] * values
+    return stack
 
 
 def _narrowed(functions: Array, residues: Array) -> Array:
@@ -192,13 +167,13 @@ def _narrowed(functions: Array, residues: Array) -> Array:
     return (residues.T @ functions.view(float)).view(complex) if sensors < count else functions
 
 
-def _observe(span: Span, index: int, functions: Array, residues: Array) -> Array:
-    """What `_narrowed` gave -> (..., rows)."""
+def _observe(span: Span, pattern: int, transfer: Array, residues: Array) -> Array:
+    """What `_transfer` gave -> (members, 1 + derivatives, rows)."""
     count, sensors = residues.shape
+    responses = span.window.invert(transfer, pattern)
     if sensors < count:
-        return span.window.invert(functions, index)[..., span.sensors, span.slots]
-    responses = span.window.invert(functions, index)
-    if sensors * responses.shape[-1] > 8 * len(span.rows):
+        return responses[..., span.sensors, span.slots]
+    if sensors * responses.shape[-1] > _SPARSE_TABLE * len(span.rows):
         return np.einsum("...mr,mr->...r", responses[..., span.slots], residues[:, span.sensors])
     table = responses.swapaxes(-1, -2).reshape(-1, count) @ residues
-    return table.reshape(*functions.shape[:-2], -1).take(span.slots * sensors + span.sensors, axis=-1)
+    return table.reshape(*transfer.shape[:-2], -1).take(span.slots * sensors + span.sensors, axis=-1)
