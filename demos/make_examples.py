@@ -18,9 +18,9 @@ def write_table(path: Path, data: fi.Observations) -> None:
     path.write_text("kind,t,x,y,value\n" + "".join("{},{:g},{:g},{:g},{:.4f}\n".format(*row) for row in rows))
 
 
-def simulated(folder: Path) -> fi.Observations:
+def simulated(folder: Path, noise: float = 0.01) -> fi.Observations:
     case = fi.load_case(folder / "case.toml")
-    return fi.solve(case.problem, case.observations).simulate(noise=0.01, seed=0)
+    return fi.solve(case.problem, case.observations).simulate(noise=noise, seed=0)
 
 
 def make_channels(folder: Path) -> None:
@@ -39,6 +39,16 @@ def make_pumping(folder: Path) -> None:
 
     write(np.zeros(2 * len(minutes)))
     write(-simulated(folder).values)
+
+
+def make_series(path: Path, times: np.ndarray, header: str, noise: float) -> None:
+    """The one series of a case whose files are in its own units."""
+
+    def write(values: np.ndarray) -> None:
+        np.savetxt(path, np.column_stack([times, values]), "%g,%.4f", header=header, comments="")
+
+    write(np.zeros(len(times)))
+    write(simulated(path.parent, noise).values)
 
 
 def make_aquifer(folder: Path) -> None:
@@ -65,3 +75,5 @@ if __name__ == "__main__":
     make_channels(EXAMPLES / "channels")
     make_pumping(EXAMPLES / "pumping")
     make_aquifer(EXAMPLES / "aquifer")
+    make_series(EXAMPLES / "slug" / "levels.csv", np.geomspace(1, 900, 36).round(1), "time (s),level (m)", 0.003)
+    make_series(EXAMPLES / "column" / "effluent.csv", np.arange(2, 60) / 2, "time (h),concentration", 0.01)

@@ -4,10 +4,11 @@ import copy
 import csv
 import io
 import pickle
+import re
 
 import numpy as np
 import pytest
-from helpers import ROOT, general_problem, mixed_sensors, python, succeeded
+from helpers import ROOT, box, general_problem, mixed_sensors, python, succeeded
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -47,3 +48,18 @@ def test_a_table_reads_back_exactly(rows):
     assert header == ["a,b", "n", "'=c"]
     np.testing.assert_array_equal([float(row[0]) for row in read], numbers)
     assert [(int(row[1]), row[2]) for row in read] == list(zip(counts, map(as_text, texts), strict=True))
+
+
+def test_a_solution_has_each_experiments_fields_and_its_steady_state(tmp_path):
+    experiments = {"weak": fi.Experiment(source=1.0), "strong": fi.Experiment(source=3.0)}
+    problem = fi.Problem(box(4), orders=[0.6], diffusivity=1.0, boundary={"all": fi.Value(0)}, experiments=experiments)
+    sensors = fi.Observations(kind="mean", t=[0.5, np.inf], points=[[0.4, 0.4]], experiment=["weak", "strong"])
+    solution = fi.solve(problem, sensors)
+    assert solution.u(np.inf, "strong").x.array.mean() == pytest.approx(solution.predicted[1])
+    assert solution.u(0.5, "strong").x.array.mean() == pytest.approx(3 * solution.predicted[0])
+    with pytest.raises(fi.InputError, match="Name one"):
+        solution.flux()
+    solution.save(tmp_path)
+    text = (tmp_path / "fields.xdmf").read_text()
+    assert 'Name="flux_strong"' in text
+    assert {float(time) for time in re.findall(r'<Time Value="(.*?)"', text)} == {0.5, 1.0}

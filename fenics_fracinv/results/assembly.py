@@ -58,7 +58,8 @@ def of_judgement(objections: Sequence[str], remarks: Sequence[str], examination:
 
 
 def of_inputs(discrete: Discrete) -> Part:
-    return Part({"files": files_read(discrete.observations)})
+    experiments = list(discrete.statement.experiments) if discrete.statement.has_experiments else []
+    return Part({"files": files_read(discrete.observations), "experiments": experiments})
 
 
 def of_run(

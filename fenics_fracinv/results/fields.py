@@ -113,7 +113,7 @@ def _by_axis(points: Array) -> dict[str, Array]:
 def _wells(statement: Statement) -> Array:
     """(any, dimension) the places of the wells of every experiment."""
     dimension = statement.domain.grid.dimension
-    places = [np.ravel(well.at)[:dimension] for well in statement.arguments["wells"]]
+    places = [np.ravel(well.at)[:dimension] for loads in statement.experiments.values() for well in loads.wells]
     return np.unique(np.array(places, dtype=float).reshape(-1, dimension), axis=0)
 
 

@@ -10,7 +10,7 @@ from mpi4py import MPI
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, suggest
 from ..fem.domain import Domain
 from ..io.files import save_result, write_csv
 from ..io.text import PathLike
@@ -28,8 +28,8 @@ _MOST_FRAMES = 50
 @dataclass(frozen=True, eq=False)
 class _States:
     domain: Domain
-    at: Callable[[int], State]
-    """By the index of the time."""
+    at: Callable[[int, int], State]
+    """By the index of the time, and that of the experiment."""
 
 
 class Solution(OnAMesh[_States]):
@@ -40,11 +40,14 @@ class Solution(OnAMesh[_States]):
         times: the distinct observation times, at which `u` and `flux` are available.
     """
 
-    def __init__(self, discrete: Discrete, predicted: Array, state: Callable[[int], State], comm: MPI.Comm) -> None:
+    def __init__(
+        self, discrete: Discrete, predicted: Array, state: Callable[[int, int], State], comm: MPI.Comm
+    ) -> None:
         super().__init__(_States(discrete.statement.domain, state), comm)
         self.predicted = predicted
         self.times = np.unique(discrete.observations.t)
         self._observations = discrete.observations
+        self._experiments = list(discrete.statement.experiments)  # one with an empty name, if none is stated
         self._parameters = dict(discrete.statement.parameters)
 
     def __repr__(self) -> str:
@@ -53,22 +56,31 @@ class Solution(OnAMesh[_States]):
         values = f"{self.predicted.min():.4g} to {self.predicted.max():.4g}"
         return f"<Solution: {counted(len(self.predicted), 'prediction')} in the range {values}, at {when}>"
 
-    def _at(self, t: float | None) -> tuple[Domain, State]:
+    def _run(self, experiment: str | None) -> int:
+        names = self._experiments
+        if experiment is None and len(names) > 1:
+            raise InputError(f"there are {len(names)} experiments. Name one, as in experiment={names[0]!r}.")
+        if experiment is not None and experiment not in names:
+            hint = suggest(experiment, names) if any(names) else "The problem states none."
+            raise InputError(f"there is no experiment {experiment!r}. {hint}")
+        return 0 if experiment is None else names.index(experiment)
+
+    def _at(self, t: float | None, experiment: str | None) -> tuple[Domain, State]:
         if self._meshed is None:
             raise InputError("an unpickled solution has no mesh, so it has only its predictions. Solve again.")
         index = len(self.times) - 1 if t is None or t == np.inf else int(np.abs(self.times - t).argmin())
         if t is not None and not np.isclose(self.times[index], t, rtol=1e-9, atol=0):
             raise InputError(f"nothing is observed at t = {t:g}; the nearest time is {self.times[index]:g}. Add a row.")
-        return self._meshed.domain, self._meshed.at(index)
+        return self._meshed.domain, self._meshed.at(index, self._run(experiment))
 
-    def u(self, t: float | None = None) -> Any:
+    def u(self, t: float | None = None, experiment: str | None = None) -> Any:
         """The piecewise constant DOLFINx Function at one of `times`, by default the last."""
-        domain, state = self._at(t)
+        domain, state = self._at(t, experiment)
         return domain.function(state.values[:, 0], "u")
 
-    def flux(self, t: float | None = None) -> Any:
-        """The flux as an RT0 Function on the fine mesh; in one dimension, each cell's mean."""
-        domain, state = self._at(t)
+    def flux(self, t: float | None = None, experiment: str | None = None) -> Any:
+        """The flux, with what a velocity carries, as an RT0 Function on the fine mesh; in one dimension, each cell's mean."""
+        domain, state = self._at(t, experiment)
         return domain.flux_function(state.flows[..., 0])
 
     def simulate(self, *, noise: Any = None, seed: int = 0) -> Observations:
@@ -76,12 +88,16 @@ class Solution(OnAMesh[_States]):
         return simulated(self.predicted, self._observations, self._parameters, noise, seed)
 
     def _frame(self, states: _States, index: int) -> tuple[float, dict[str, Array]]:
-        state = states.at(index)
-        flux = states.domain.mean_flux(state.flows[..., 0])
+        fields = {}
+        for run, name in enumerate(self._experiments):
+            state = states.at(index, run)
+            flux = states.domain.mean_flux(state.flows[..., 0])
+            ending = f"_{name}" if name else ""
+            fields |= {f"u{ending}": state.values[:, 0], f"flux{ending}": flux if flux.shape[1] > 1 else flux[:, 0]}
         time = self.times[index]
         if time == np.inf:  # ParaView needs a finite time
             time = 2 * self.times[index - 1] if index else 0.0
-        return time, {"u": state.values[:, 0], "flux": flux if flux.shape[1] > 1 else flux[:, 0]}
+        return time, fields
 
     def save(self, folder: PathLike, *, force: bool = False) -> None:
         """Write predictions.csv, and fields.xdmf at up to 50 of the times.
