@@ -101,17 +101,19 @@ def _short(value: float) -> str:
     return f"{value:g}" if -3 <= int(exponent) <= 3 else f"{digit}e{int(exponent)}"
 
 
-def logarithmic(axes: Any, axis: str, values: Array) -> None:
-    """A logarithmic axis with a few plain labels, for the range of the positive `values`."""
+def logarithmic(axes: Any, axis: str, values: Array, count: int = 6) -> None:
+    """A logarithmic axis with about `count` plain labels, for the range of the positive `values`."""
     getattr(axes, f"set_{axis}scale")("log")
     ticks = getattr(axes, f"{axis}axis")
     decades = np.log10(np.max(values) / np.min(values))
     if decades < 0.7:
-        few_ticks(ticks)
+        few_ticks(ticks, count - 2)
     elif decades < 2:
-        ticks.set_major_locator(ticker.LogLocator(numticks=9, subs=(1, 2, 5) if decades < 1.3 else (1, 3)))
+        ticks.set_major_locator(
+            ticker.LogLocator(numticks=9, subs=(1, 2, 5) if decades < 1.3 and count > 4 else (1, 3))
+        )
     else:
-        ticks.set_major_locator(ticker.LogLocator(numticks=6))
+        ticks.set_major_locator(ticker.LogLocator(numticks=count))
     ticks.set_major_formatter(ticker.FuncFormatter(lambda value, _: _short(value) if decades >= 0.7 else f"{value:g}"))
     ticks.set_minor_locator(ticker.NullLocator())
 

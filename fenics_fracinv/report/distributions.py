@@ -83,7 +83,7 @@ def pairs(columns: Mapping[str, Array], truth: Mapping[str, float]) -> Figure:
         for letter, index, outermost in (("x", column, row == count), ("y", row, column == 0)):
             axis = getattr(axes, f"{letter}axis")
             if _long_tailed(thinned[index]):
-                logarithmic(axes, letter, thinned[index])
+                logarithmic(axes, letter, thinned[index], 6 if count < 2 else 4)
             else:
                 few_ticks(axis, 4 if count < 2 else 2)
             if outermost:

@@ -79,7 +79,7 @@ class Solution(OnAMesh[_States]):
         return domain.function(state.values[:, 0], "u")
 
     def flux(self, t: float | None = None, experiment: str | None = None) -> Any:
-        """The flux, with what a velocity carries, as an RT0 Function on the fine mesh; in one dimension, each cell's mean."""
+        """The flux, advection included, as an RT0 Function on the fine mesh; in one dimension, each cell's mean."""
         domain, state = self._at(t, experiment)
         return domain.flux_function(state.flows[..., 0])
 
