@@ -16,6 +16,7 @@ import fenics_fracinv as fi
 
 TIMES = np.linspace(120, 14_400, 120)
 LEVEL = 0.9
+SAMPLES = 1000
 MEDIANS = {"diffusivity": 2e-3, "weight_1": 3e-4, "noise": 0.02, "memory": 600.0, "freedom": 4.0}
 SPREAD = 0.5
 """Of the logarithm of each of those."""
@@ -49,7 +50,7 @@ def pumping_test(mesh: object, values: dict[str, float], names: tuple[str, ...])
         orders=[1.0],
         weights=[values["weight_1"]],
         diffusivity=values["diffusivity"],
-        boundary={"inner": fi.TotalFlux(fi.Schedule([0, 9000], [0.01, 0])), "outer": fi.Value(0.0)},
+        boundary={"inner": fi.TotalFlux(0.01), "outer": fi.Value(0.0)},
         parameters={name: values[name] for name in names if name not in AQUIFER},
     )
 
@@ -76,7 +77,7 @@ def trial(study: Study, mesh: object, seed: int) -> list[bool]:
         for name in study.unknowns
     }
     problem = pumping_test(mesh, MEDIANS | {"datum": DATUM["mean"]}, study.unknowns)
-    posterior = fi.invert(problem, data, unknowns=priors, seed=seed, comm=MPI.COMM_SELF)
+    posterior = fi.invert(problem, data, unknowns=priors, samples=SAMPLES, seed=seed, comm=MPI.COMM_SELF)
     below = np.array([posterior.weights @ (posterior.draws[name] < truth[name]) for name in study.unknowns])
     return [*(np.abs(below - 0.5) < LEVEL / 2), posterior.verdict != "reliable"]
 

@@ -6,6 +6,8 @@ from scipy.linalg.lapack import dtbtrs
 from ..arrays import Array
 from .normal import LOG_ROOT_TWO_PI, normal_distribution
 
+_GAP_DIGITS = 9
+
 
 def _earlier(z: Array) -> Array:
     """Each row's predecessor, along the second axis. The first row gets a stand-in, whose weight is always 0."""
@@ -23,7 +25,12 @@ class Correlated:
     def __init__(self, gaps: Array) -> None:
         """`gaps` (n,) are the times since the row before, and inf where a chain starts, as at the first row."""
         # A logger has few distinct gaps, so the exponentials are taken for those alone.
-        self._gaps, self._gap_of_row, self._counts = np.unique(gaps, return_inverse=True, return_counts=True)
+        # Gaps that differ only by the round-off of a change of units count as one.
+        mantissas, exponents = np.frexp(gaps)
+        rounded = np.ldexp(np.round(mantissas, _GAP_DIGITS), exponents)
+        self._gaps, self._gap_of_row, self._counts = np.unique(rounded, return_inverse=True, return_counts=True)
+        self._usual = int(np.argmax(self._counts))
+        self._unusual = np.union1d([0], np.flatnonzero(self._gap_of_row != self._usual))
 
     def _steps(self, tau: Array) -> tuple[Array, Array]:
         """rho and 1 - rho², for each distinct gap."""
@@ -50,9 +57,16 @@ class Correlated:
         return innovations
 
     def log_density(self, z: Array, shape: Array) -> Array:
-        innovations = self.scores(z, shape)
-        log_determinant = (np.log(self._steps(shape)[1]) * self._counts).sum(axis=1)
-        return -0.5 * (np.vecdot(innovations, innovations) + log_determinant) - z.shape[1] * LOG_ROOT_TWO_PI
+        """The rows at the usual gap share one rho, so only the others need theirs looked up."""
+        rho, variance = self._steps(shape)
+        steps = z[:, :-1] * -rho[:, self._usual, None]
+        steps += z[:, 1:]
+        steps[:, self._unusual[1:] - 1] = 0
+        gap = self._gap_of_row[self._unusual]
+        others = z[:, self._unusual] - rho[:, gap] * z[:, self._unusual - 1]
+        misfit = np.vecdot(steps, steps) / variance[:, self._usual] + np.vecdot(others, others / variance[:, gap])
+        log_determinant = np.vecdot(np.log(variance), self._counts)
+        return -0.5 * (misfit + log_determinant) - z.shape[1] * LOG_ROOT_TWO_PI
 
     def _pull(self, z: Array, tau: Array) -> tuple[Array, Array]:
         """(z_i - rho_i z_(i-1)) / (1 - rho_i²), and the precision times z."""
