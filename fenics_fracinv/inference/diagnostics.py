@@ -154,14 +154,15 @@ def nested_rhat(chains: Array, superchains: Array) -> float:
 def rhat(chains: Array) -> float:
     """The form that suits the number of chains, for one quantity (chains, draws).
 
-    Chains that begin near each other make a superchain, so that what they remember of their start adds up.
+    Chains that begin near each other make a superchain, so that what they remember of their start adds up. The
+    draw that sorts them is left out.
     """
-    if chains.shape[1] < 4:
+    if chains.shape[1] < 5:
         return float("inf")
     if len(chains) < MANY_CHAINS:
         return split_rhat(chains)
     ranks = np.argsort(np.argsort(chains[:, 0], kind="stable"))
-    return nested_rhat(chains, ranks * _SUPERCHAINS // len(chains))
+    return nested_rhat(chains[:, 1:], ranks * _SUPERCHAINS // len(chains))
 
 
 def describe(values: Array, weights: Array) -> dict[str, float]:

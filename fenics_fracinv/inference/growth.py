@@ -7,6 +7,7 @@ from .landscape import latin_hypercube
 from .mixture import Mixture, square_root
 from .optimise import maximise
 from .target import Quadratic, Target
+from .views import View
 
 _SCOUT_DEPTH = 7.0  # below the draws' median in log density, a place holds no mass that matters
 _NARROWINGS = 4.0 ** np.arange(1, 7)
@@ -29,15 +30,15 @@ def scouts(target: Target, typical: float, rng: np.random.Generator) -> tuple[Ar
     return points[values > typical - _SCOUT_DEPTH], values[values > typical - _SCOUT_DEPTH]
 
 
-def local_fits(target: Target, points: Array, variances: Array, rng: np.random.Generator) -> Mixture:
+def local_fits(view: View, points: Array, variances: Array, rng: np.random.Generator) -> Mixture:
     """A component at each point, narrowed from `variances` until the posterior hardly bends within it."""
-    local, (count, size) = target.quadratic(points), points.shape
+    local, (count, size) = view.quadratic(points), points.shape
     precisions = local.precision[:, None] + _NARROWINGS[:, None, None] * np.diag(1 / variances)
     normal = rng.standard_normal((size, 6))
     offsets = np.linalg.solve(square_root(precisions), normal).swapaxes(-1, -2)
     curvature = np.einsum("bnkd,bde,bnke->bnk", offsets, local.precision, offsets)
     expected = local.value[:, None, None] + np.einsum("bnkd,bd->bnk", offsets, local.gradient) - curvature / 2
-    found = target.smooth((points[:, None, None] + offsets).reshape(-1, size)).reshape(expected.shape)
+    found = view.smooth((points[:, None, None] + offsets).reshape(-1, size)).reshape(expected.shape)
     with np.errstate(invalid="ignore"):
         straight = np.median(np.abs(found - expected), axis=-1) < 0.7
     straight[:, -1] = True

@@ -7,6 +7,7 @@ from scipy.special import ndtri, softmax
 
 from ..arrays import Array
 from ..errors import SolveError
+from .effort import MOST_SCALARS
 from .mixture import Mixture, square_root
 from .optimise import maximise
 from .target import Quadratic, Target
@@ -84,7 +85,7 @@ def find_modes(target: Target, starts: Array) -> list[_Fit]:
 def _ridge_axis(target: Target, centre: Array, precision: Array) -> int | None:
     """The least determined scalar unknown along whose profile the posterior is far from Gaussian."""
     axes = np.array(list(target.prior.scalars), dtype=int)
-    if not len(axes) or target.prior.size == 1:
+    if not 0 < len(axes) <= MOST_SCALARS or target.prior.size == 1:
         return None
     covariance = np.linalg.inv(precision)
     deviations = np.sqrt(np.abs(np.diag(covariance)))[axes]
@@ -147,7 +148,7 @@ def survey(target: Target, rng: np.random.Generator, mirrors: list[Array] | None
     for height, centre, precision in zip(heights, modes.centres, modes.precisions, strict=True):
         if _covered(centre, fits, 3.0):
             continue
-        axis = _ridge_axis(target, centre, precision) if len(fits) < 3 * _RIDGE_STEPS else None
+        axis = _ridge_axis(target, centre, precision) if len(fits) < target.effort.ridge_fits else None
         if axis is None:
             fits.append(_fit(height, centre, precision))
             continue

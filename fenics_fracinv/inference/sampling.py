@@ -11,6 +11,7 @@ from .pcn import pcn
 from .regularised import Estimate, find_map
 from .settings import Settings
 from .smc import smc
+from .steering import Steering
 from .target import Target
 
 
@@ -21,14 +22,15 @@ def sample(
     stage, effort = target.evaluator.progress.stage, target.effort
     if settings.method in ("auto", "smc"):
         proposal, least = landscape.cover, settings.samples or 0
+        steering = Steering(target)
         if settings.method == "auto":
             with stage("implicit sampling from a mixture"):
                 wanted = settings.target_ess or effort.weight_ess
-                draws, proposal, good = adaptive_implicit(target, proposal, wanted, least, rng)
+                draws, proposal, good = adaptive_implicit(steering, proposal, wanted, least, rng)
             if good or target.evaluator.left <= 0:
                 return draws, None
         with stage("tempered sequential Monte Carlo"):
-            return smc(target, proposal, landscape.modes, settings.target_ess or effort.chain_ess, least, rng), None
+            return smc(steering, proposal, landscape.modes, settings.target_ess or effort.chain_ess, least, rng), None
 
     with stage("finding the MAP point"):
         first = landscape.modes.centres[0] if start is None else start

@@ -45,7 +45,7 @@ class Target:
 
     @property
     def effort(self) -> Effort:
-        return effort_for(self.model, len(self.prior.scalars))
+        return effort_for(self.model, self.prior.size, len(self.prior.scalars))
 
     @property
     def data(self) -> Array:
