@@ -31,14 +31,14 @@ def factorised(expression: Expression, values: Mapping[str, float], unknown: Col
 
     result = []
     for nodes in _products(expression.tree, set(unknown)):
-        moved = [node for node in nodes if _names(node) & set(unknown)]
+        moved = [node for node in nodes if names_in(node) & set(unknown)]
         known = [node for node in nodes if node not in moved]
-        shape = [node for node in moved if _names(node) & _SPACE]
+        shape = [node for node in moved if names_in(node) & _SPACE]
         driver = [node for node in moved if node not in shape]
-        if any("t" in _names(node) for node in driver):
-            driver += [node for node in known if "t" in _names(node)]
+        if any("t" in names_in(node) for node in driver):
+            driver += [node for node in known if "t" in names_in(node)]
             known = [node for node in known if node not in driver]
-        if any(_names(node) & _SPACE for node in driver) or any("t" in _names(node) for node in shape):
+        if any(names_in(node) & _SPACE for node in driver) or any("t" in names_in(node) for node in shape):
             raise InputError(
                 f"an unknown in {expression!r} changes its shape in space and in time at once, which is not supported. "
                 "Write it as a sum of products, each of factors in space alone or in time alone."
@@ -49,19 +49,19 @@ def factorised(expression: Expression, values: Mapping[str, float], unknown: Col
     return result
 
 
-def _names(node: ast.expr) -> set[str]:
+def names_in(node: ast.AST) -> set[str]:
     return {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}
 
 
 def _products(node: ast.expr, unknown: set[str]) -> list[list[ast.expr]]:
     """The node as a sum of products of nodes, opened as far as that parts the unknowns from the variables."""
-    names = _names(node)
+    names = names_in(node)
     if not names & unknown or not names & {*_SPACE, "t"}:
         return [[node]]
     opened = _opened(node, unknown)
     is_mixed = "t" in names and names & _SPACE
     is_apart = all(
-        not _names(part) & unknown or not _names(part) & {*_SPACE, "t"} for parts in opened for part in parts
+        not names_in(part) & unknown or not names_in(part) & {*_SPACE, "t"} for parts in opened for part in parts
     )
     return opened if is_mixed or is_apart or len(opened) == 1 else [[node]]
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..forward.convolved import ConvolvedModel, Knots
 from ..forward.experiment import Experiment, Pattern, merged
 from ..forward.fields import FieldModel
 from ..forward.general.chain import Chain, is_chain
@@ -22,7 +23,8 @@ from ..forward.recorded import RowModel, recorded
 from ..forward.superposed import SuperposedModel
 from ..fractional.contour import Contour
 from ..systems.system import State, System
-from .drivers import amplitude_of
+from .drivers import Courses, amplitude_of
+from .expressions import Expression
 from .loads import Drive
 from .setting import setting_of
 from .statement import Statement
@@ -91,10 +93,7 @@ class Builder:
         return setting_of(self.statement, self.mapping, self.levels)
 
     def model(self, drives: Sequence[Drive], rows: Rows) -> RowModel:
-        for drive in drives:
-            if drive.driver is not None and "t" in drive.driver.variables:
-                raise InputError(f"an unknown in the time factor {drive.driver!r} is not supported.")
-        return self._on_contours(partial(self._superposed, drives, rows))
+        return self._on_contours(partial(self._summed, drives, rows))
 
     def _on_contours(self, build: Callable[[Contour | None], RowModel]) -> RowModel:
         """With a velocity, each sample needs a contour that suits its own Péclet number."""
@@ -109,6 +108,27 @@ class Builder:
             return build(gauge.stated_contour(contour, self.mapping.size))
         return LadderedModel(build, contour, gauge)
 
+    def _summed(self, drives: Sequence[Drive], rows: Rows, contour: Contour | None) -> RowModel:
+        timed = [drive for drive in drives if drive.driver is not None and "t" in drive.driver.variables]
+        scaled = [drive for drive in drives if drive not in timed]
+        parts = [self._convolved(drive.patterns, drive.driver, rows, contour) for drive in timed if drive.driver]
+        if not parts or any(drive.patterns for drive in scaled):
+            parts.append(self._superposed(scaled, rows, contour))
+        return parts[0] if len(parts) == 1 else SuperposedModel([(part, None) for part in parts])
+
+    def _convolved(self, patterns: list[Pattern], driver: Expression, rows: Rows, contour: Contour | None) -> RowModel:
+        if self.step is not None or np.isinf(rows.times).any():
+            other, remedy = ("a time step", "the step") if self.step else ("t = inf", "those rows")
+            raise InputError(f"an unknown in the time factor {driver!r} does not work with {other}. Remove {remedy}.")
+        knots = Knots(rows.times, contour.peclet if contour else 0.0)
+        keys = np.column_stack([rows.sensors, rows.runs, rows.integrated])
+        distinct, channels = np.unique(keys, axis=0, return_inverse=True)
+        sensors, runs, integrated = distinct.repeat(len(knots.lags), axis=0).T
+        at_knots = Rows(np.tile(knots.lags, len(distinct)), sensors, runs, integrated > 0)
+        steps = self._superposed([Drive(patterns)], at_knots, contour)
+        courses = Courses(driver, self.statement.parameters, self.mapping.named, rows.times)
+        return ConvolvedModel(steps, knots, courses, courses.columns, rows.times, channels)
+
     def _superposed(self, drives: Sequence[Drive], rows: Rows, contour: Contour | None) -> RowModel:
         keep_kinds = self.route == "modal" and len(self.mapping.diffusivity.columns) > 0
         groups = [merged(drive.patterns, keep_kinds=keep_kinds) for drive in drives]
@@ -119,7 +139,7 @@ class Builder:
         parts = [
             (
                 self._response(experiment.driven_by(range(end - len(group), end))),
-                amplitude_of(drive, self.mapping.named),
+                amplitude_of(drive.driver, self.mapping.named),
             )
             for drive, group, end in zip(drives, groups, ends, strict=True)
             if group

@@ -89,8 +89,7 @@ class _SymmetricFactor:
         on_values, on_flows, on_inside = unpacked(functional, self._net.shape[1])
         drive = (self._cells.bulk @ on_inside[..., None])[..., 0] - on_flows
         values, flows, inside = self._solve(on_values + _dot(self._net, on_inside), drive, None)
-        third = on_inside + flows
-        return np.column_stack([values, -flows, third, on_flows + self._cells.skin * third - inside])
+        return np.column_stack([values, on_inside - flows, flows, self._cells.skin * flows - drive - inside])
 
 
 class Transport:

@@ -94,7 +94,7 @@ def _states(discrete: Discrete, system: System) -> _States:
     builder = discrete.builder(system, discrete.known(), _STATE_TOLERANCE, discrete.problem.step)
     times = np.unique(discrete.observations.t)
 
-    @functools.lru_cache(1)
+    @functools.lru_cache(len(discrete.statement.experiments))
     def of_group(group: int, run: int) -> Callable[[int], State]:
         patterns = list(discrete.statement.experiments.values())[run].patterns(discrete.load_times)
         return builder.states(patterns, times[group * _TIMES_TOGETHER :][:_TIMES_TOGETHER])
