@@ -130,10 +130,9 @@ class Discrete:
         """The map with no unknowns."""
         return known_map(self.statement)
 
-    def experiment(self, *, keep_kinds: bool = False, continuous: bool = False) -> Experiment:
+    def experiment(self, *, keep_kinds: bool = False) -> Experiment:
         """With the parameters as stated."""
-        step = None if continuous else self.statement.step
-        return self.rows.experiment(merged(self.patterns, keep_kinds=keep_kinds), step)
+        return self.rows.experiment(merged(self.patterns, keep_kinds=keep_kinds), self.statement.step)
 
     def route(self, parameters: ParameterMap) -> Route:
         """Which model `model` builds on."""
@@ -149,13 +148,10 @@ class Discrete:
             if refused := self.coarse_refusal(parameters) or unheeded:
                 raise InputError(f"GMsFEM does not work with {refused}. Set the reduction to 'none' or 'auto'.")
 
-    def builder(self, system: System, parameters: ParameterMap, tolerance: float, step: float | None) -> Builder:
+    def builder(self, system: System, parameters: ParameterMap, tolerance: float) -> Builder:
         self.check_system(system, parameters)
-        return Builder(self.statement, system, parameters, self.route(parameters), self._levels, tolerance, step)
+        return Builder(self.statement, system, parameters, self.route(parameters), self._levels, tolerance)
 
-    def model(
-        self, system: System, parameters: ParameterMap, *, tolerance: float = 1e-10, continuous: bool = False
-    ) -> ForwardModel:
+    def model(self, system: System, parameters: ParameterMap, *, tolerance: float = 1e-10) -> ForwardModel:
         """The fastest exact model for these unknowns."""
-        builder = self.builder(system, parameters, tolerance, None if continuous else self.statement.step)
-        return builder.model(self.drives(parameters.named), self.rows)
+        return self.builder(system, parameters, tolerance).model(self.drives(parameters.named), self.rows)

@@ -42,8 +42,8 @@ class Courses:
         self._is_stepwise = _is_stepwise(driver.tree)
         if not self._is_stepwise and len(np.unique(times)) > _MOST_CONVOLVED_TIMES:
             raise InputError(
-                f"with an unknown in the time factor {driver!r}, at most {_MOST_CONVOLVED_TIMES:,} distinct times can be "
-                "read. Thin the record."
+                f"with an unknown in the time factor {driver!r}, at most {_MOST_CONVOLVED_TIMES:,} distinct times "
+                "can be read. Thin the record."
             )
         spread = [
             np.linspace(0, 1, _SCANNED_TIMES)[1:],

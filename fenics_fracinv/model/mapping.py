@@ -127,11 +127,14 @@ def _coefficient(
 def coefficient_of_sample(statement: Statement, mapping: ParameterMap, name: str) -> Callable[[Array, bool], Dual]:
     """The diffusivity or the reaction, (batch, cells), as a function of the parameters and of whether to derive."""
     part: CoefficientMap = getattr(mapping, name)
-    moving = statement.coefficients[name].given(mapping.named)
-    fixed = part.base.copy()
-    for formula in moving.formulas:
+    quantity = statement.coefficients[name]
+    fixed, formulas = part.base.copy(), []
+    for formula in quantity.given(mapping.named).formulas:
+        stated = quantity.stated[formula.rows]  # which the base may be a multiple of
+        ratio = np.divide(fixed[formula.rows], stated, out=np.ones_like(stated), where=stated != 0)
+        formulas.append(replace(formula, scale=formula.scale * ratio))
         fixed[formula.rows] = 0
-    base = Quantity(fixed, moving.formulas)
+    base = Quantity(fixed, tuple(formulas))
 
     def evaluate(parameters: Array, derive: bool) -> Dual:
         values = base.at(parameters, mapping.named, derive)

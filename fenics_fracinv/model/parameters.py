@@ -26,6 +26,8 @@ class Parameters:
             raise InputError("parameters must map names to numbers, like {'casing': 0.3}.")
         self.values = {name: finite(f"parameters.{name}", value) for name, value in (values or {}).items()}
         self.used: set[str] = set()
+        self.texts: list[str] = []
+        """The expressions that mention any."""
         for name in self.values:
             if not (isinstance(name, str) and name.isascii() and name.isidentifier()):
                 raise InputError(f"parameters.{name}: a name has only letters, digits and _, and no digit first.")
@@ -35,6 +37,8 @@ class Parameters:
     def read(self, text: str) -> Expression:
         expression = Expression(text, self.values)
         self.used |= expression.names
+        if expression.names:
+            self.texts.append(text)
         return expression
 
 

@@ -161,6 +161,7 @@ def _stated(domain: Domain, given: Mapping[str, Any]) -> Statement:
         experiments=experiments,
         parameters=parameters.values,
         mentioned=frozenset(parameters.used),
+        expressions=tuple(parameters.texts),
         arguments=given,
     )
     if step is not None and any(statement.tempering):

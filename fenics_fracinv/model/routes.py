@@ -58,9 +58,10 @@ def route_of(statement: Statement, fine: System, mapping: ParameterMap, drives: 
     if statement.general_features or mapping.regional or is_moved or _has_moving_load(drives):
         return "general"
     is_scaled = len(mapping.diffusivity.columns) > 0
-    if is_modal(fine, mapping) and not (is_scaled and fine.skin is not None) and not mapping.tempered:
+    if is_modal(fine, mapping) and not (is_scaled and fine.skin is not None):
         return "modal"
-    return "general" if fine.skin is not None or mapping.tempered else "field"
+    is_released = fine.skin is None and not mapping.tempered
+    return "general" if is_chain(fine) and not is_released else "field"
 
 
 def _has_moving_load(drives: Sequence[Drive]) -> bool:
@@ -86,7 +87,6 @@ class Builder:
     route: Route
     levels: Array
     tolerance: float
-    step: float | None
 
     @cached_property
     def _setting(self) -> Setting:
@@ -101,7 +101,7 @@ class Builder:
             return build(None)
         along_chain = is_chain(self.system)
         contour = _CHAIN_CONTOUR if along_chain else _PROJECTED_CONTOUR
-        if self.statement.carried is None or self.step is not None:
+        if self.statement.carried is None or self.statement.step is not None:
             return build(contour)
         gauge = PecletGauge(self.system, self._setting, up_to_sensors=along_chain)
         if gauge.is_fixed(self.mapping.size):
@@ -117,8 +117,8 @@ class Builder:
         return parts[0] if len(parts) == 1 else SuperposedModel([(part, None) for part in parts])
 
     def _convolved(self, patterns: list[Pattern], driver: Expression, rows: Rows, contour: Contour | None) -> RowModel:
-        if self.step is not None or np.isinf(rows.times).any():
-            other, remedy = ("a time step", "the step") if self.step else ("t = inf", "those rows")
+        if self.statement.step is not None or np.isinf(rows.times).any():
+            other, remedy = ("a time step", "the step") if self.statement.step else ("t = inf", "those rows")
             raise InputError(f"an unknown in the time factor {driver!r} does not work with {other}. Remove {remedy}.")
         knots = Knots(rows.times, contour.peclet if contour else 0.0)
         keys = np.column_stack([rows.sensors, rows.runs, rows.integrated])
@@ -132,7 +132,7 @@ class Builder:
     def _superposed(self, drives: Sequence[Drive], rows: Rows, contour: Contour | None) -> RowModel:
         keep_kinds = self.route == "modal" and len(self.mapping.diffusivity.columns) > 0
         groups = [merged(drive.patterns, keep_kinds=keep_kinds) for drive in drives]
-        experiment = rows.experiment([pattern for group in groups for pattern in group], self.step, contour)
+        experiment = rows.experiment([pattern for group in groups for pattern in group], self.statement.step, contour)
         if len(drives) == 1:
             return recorded(self._response(experiment), experiment.readout)
         ends = np.cumsum([len(group) for group in groups])
@@ -154,7 +154,9 @@ class Builder:
         return self._general(experiment, along_chain=is_chain(self.system))
 
     def _general(self, experiment: Experiment, *, along_chain: bool) -> GeneralModel:
-        if self.step is not None and any(span.window.size > 2 * _MOST_GENERAL_STEPS for span in experiment.spans):
+        if self.statement.step is not None and any(
+            span.window.size > 2 * _MOST_GENERAL_STEPS for span in experiment.spans
+        ):
             raise InputError(
                 f"step: this equation takes at most {_MOST_GENERAL_STEPS:,} time steps. Remove the step, so that "
                 "time is not discretised, or lengthen it."
@@ -168,8 +170,8 @@ class Builder:
         rows = Rows(times, nothing, nothing, nothing > 0)
         own = merged([replace(pattern, run=0) for pattern in patterns], keep_kinds=False)
         if self.route == "modal":
-            return ModalModel(self.system, rows.experiment(own, self.step), self.mapping).state
+            return ModalModel(self.system, rows.experiment(own, self.statement.step), self.mapping).state
         contour = _PROJECTED_CONTOUR
         if self.statement.carried is not None:
             contour = PecletGauge(self.system, self._setting, up_to_sensors=False).stated_contour(contour, 0)
-        return self._general(rows.experiment(own, self.step, contour), along_chain=False).states()
+        return self._general(rows.experiment(own, self.statement.step, contour), along_chain=False).states()

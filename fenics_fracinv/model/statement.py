@@ -32,7 +32,9 @@ class Statement:
     """A problem that states none has one, called ""."""
     parameters: Mapping[str, float]
     mentioned: frozenset[str]
-    """The parameters that stand in the problem's own expressions."""
+    """The parameters that stand in the problem's own expressions ..."""
+    expressions: tuple[str, ...]
+    """... and those expressions."""
     arguments: Mapping[str, Any]
     """The keyword arguments as the user gave them, but for the mesh and its tags, to state the problem anew."""
 

@@ -65,7 +65,7 @@ def _cell_sides(domain: Domain, parameters: Parameters) -> Places:
     )
 
 
-def _cell_peclet(mass: Array, diffusivity: Array, carried: Array) -> Array:
+def cell_peclet(mass: Array, diffusivity: Array, carried: Array) -> Array:
     """Velocity times the cell's length along it, over the diffusivity."""
     drops = np.einsum("cij,cj->ci", mass, carried.reshape(mass.shape[:2]))  # velocity . (facet - centre)
     return np.ptp(drops, axis=1) / diffusivity
@@ -95,7 +95,7 @@ def _recirculates(statement: Statement, carried: Array) -> bool:
     An eddy makes u oscillate for many turns. No Péclet number of a path then bounds the Laplace transform.
     """
     grid = statement.grid
-    peclet = grid.gather(_cell_peclet(grid.mass, statement.diffusivity, carried))
+    peclet = grid.gather(cell_peclet(grid.mass, statement.diffusivity, carried))
     flows, facets = grid.gather(carried.reshape(grid.facets.shape)), grid.gather(grid.facet_ids[grid.facets])
     cells, sides = np.nonzero(np.abs(flows) > _NEGLIGIBLE * np.abs(flows).max())
     ends = np.array([cells, grid.cell_count + facets[cells, sides]])  # in a graph of cells and then facets
@@ -112,7 +112,7 @@ def _recirculates(statement: Statement, carried: Array) -> bool:
 def require_resolved(domain: Domain, mass: Array, diffusivity: Array, carried: Array) -> None:
     """Refuse a mesh that is too coarse for the velocity."""
     grid = domain.grid
-    peclet = _cell_peclet(mass, diffusivity, carried)
+    peclet = cell_peclet(mass, diffusivity, carried)
     largest = grid.extremes(peclet)[1]
     Places(domain, grid.centres).require(
         (peclet < largest) | (peclet <= MOST_CELL_PECLET * (1 + 1e-6)),

@@ -91,7 +91,7 @@ def _fastest(discrete: Discrete, system: System) -> tuple[Array, _States]:
 
 def _states(discrete: Discrete, system: System) -> _States:
     """Each experiment's are made when they are first wanted."""
-    builder = discrete.builder(system, discrete.known(), _STATE_TOLERANCE, discrete.problem.step)
+    builder = discrete.builder(system, discrete.known(), _STATE_TOLERANCE)
     times = np.unique(discrete.observations.t)
 
     @functools.lru_cache(len(discrete.statement.experiments))

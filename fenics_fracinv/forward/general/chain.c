@@ -11,23 +11,41 @@
 #include <stdint.h>
 #include <stdlib.h>
 
-#define LANES 16 /* two of the widest registers, so that one divides while the other waits */
+#ifndef WIDTH /* of the processor's vectors: wider ones are several times slower */
+#if defined(__AVX512F__)
+#define WIDTH 8
+#elif defined(__AVX__)
+#define WIDTH 4
+#else
+#define WIDTH 2
+#endif
+#endif
 #define INLINE static inline __attribute__((always_inline))
 
-typedef double Real __attribute__((vector_size(8 * LANES), aligned(8)));
-typedef struct { Real re, im; } Complex;
+typedef double Real __attribute__((vector_size(8 * WIDTH), aligned(8)));
+typedef struct { Real re[2], im[2]; } Complex; /* two vectors of nodes, so that one works while the other waits */
+#define BOTH(real, imaginary) \
+    Complex result;           \
+    _Pragma("GCC unroll 2") for (int h = 0; h < 2; h++) result.re[h] = (real), result.im[h] = (imaginary); \
+    return result
 
-INLINE Complex add(Complex a, Complex b) { return (Complex){a.re + b.re, a.im + b.im}; }
-INLINE Complex sub(Complex a, Complex b) { return (Complex){a.re - b.re, a.im - b.im}; }
-INLINE Complex mul(Complex a, Complex b) { return (Complex){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
-INLINE Complex scaled(double x, Complex a) { return (Complex){x * a.re, x * a.im}; }
-INLINE Complex affine(double x, double y, Complex a) { return (Complex){x + y * a.re, y * a.im}; }
-INLINE Complex constant(double x) { return (Complex){x + (Real){0}, (Real){0}}; }
+INLINE Complex add(Complex a, Complex b) { BOTH(a.re[h] + b.re[h], a.im[h] + b.im[h]); }
+INLINE Complex sub(Complex a, Complex b) { BOTH(a.re[h] - b.re[h], a.im[h] - b.im[h]); }
+INLINE Complex scaled(double x, Complex a) { BOTH(x * a.re[h], x * a.im[h]); }
+INLINE Complex affine(double x, double y, Complex a) { BOTH(x + y * a.re[h], y * a.im[h]); }
+INLINE Complex constant(double x) { BOTH(x + (Real){0}, (Real){0}); }
+
+INLINE Complex mul(Complex a, Complex b) {
+    BOTH(a.re[h] * b.re[h] - a.im[h] * b.im[h], a.re[h] * b.im[h] + a.im[h] * b.re[h]);
+}
 
 INLINE Complex inverse(Complex a) {
-    Real scale = 1 / (a.re * a.re + a.im * a.im);
-    return (Complex){a.re * scale, -a.im * scale};
+    Real scale[2] = {1 / (a.re[0] * a.re[0] + a.im[0] * a.im[0]), 1 / (a.re[1] * a.re[1] + a.im[1] * a.im[1])};
+    BOTH(a.re[h] * scale[h], -a.im[h] * scale[h]);
 }
+
+/* The nodes in a block. */
+int lanes(void) { return 2 * WIDTH; }
 
 /* What the caller gives. Each array marked "by k" holds the values, and then their slope in each direction. */
 typedef struct { double resistivity, sink, carried[2]; } Coefficients;

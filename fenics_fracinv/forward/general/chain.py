@@ -13,7 +13,6 @@ from .medium import Medium
 from .plan import Plan
 
 _SOURCE = Path(__file__).with_name("chain.c")
-_LANES = 16
 _TAP = np.dtype([("reading", np.int64), ("entry", np.int64), ("weight", float)])
 _CHEAP_WORK = 200_000  # cells times nodes times loads: about 0.3 ms
 _CHUNK_VALUES = 50_000  # samples times cells, whose coefficients then stay in the processor's cache
@@ -125,19 +124,21 @@ class Chain:
             return []
         symbols = np.concatenate([medium.symbol(stage.window).stacked(columns) for stage in plan.stages], axis=-1)
         samples, rows, classes, nodes = symbols.shape
-        blocks, readings = -(-nodes // _LANES), plan.readings.fixed.shape[0]
-        lanes = symbols.take(np.arange(blocks * _LANES), axis=-1, mode="clip").reshape(
+        width = self._library.lanes()
+        blocks = -(-nodes // width)
+        readings = plan.readings.fixed.shape[0]
+        lanes = symbols.take(np.arange(blocks * width), axis=-1, mode="clip").reshape(
             samples, rows, classes, blocks, -1
         )
         lanes = np.ascontiguousarray(np.stack([lanes.real, lanes.imag], axis=-2).swapaxes(2, 3))
         loads = self._loads(parameters, columns)
-        found = np.zeros((samples, rows, blocks, len(self._solved), readings, 2, _LANES))
+        found = np.zeros((samples, rows, blocks, len(self._solved), readings, 2, width))
         sizes = [len(self._cells), classes, blocks, len(columns), len(self._solved), readings, samples, len(loads) > 1]
         varying = [self._coefficients(medium, columns), self._end_conditions(medium, columns), lanes, loads, found]
         fields = [*map(int, sizes), *(array.ctypes.data for array in (*self._constants, *varying))]
         if not self._library.transfers((ctypes.c_int64 * len(fields))(*fields)):
             raise MemoryError
-        result = np.zeros((samples, rows, len(plan.patterns), readings, blocks * _LANES), dtype=complex)
+        result = np.zeros((samples, rows, len(plan.patterns), readings, blocks * width), dtype=complex)
         joined = np.moveaxis(found[..., 0, :] + 1j * found[..., 1, :], 2, -2)
         result[:, :, self._solved] = joined.reshape(*joined.shape[:4], -1)
         return np.split(
