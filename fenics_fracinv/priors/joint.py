@@ -99,6 +99,13 @@ class Joint:
     def values(self, x: Array) -> Array:
         return self.physical(self.coefficients(x))
 
+    def pull(self, x: Array, gradient: Array) -> Array:
+        """A gradient by the physical values, as one by the standard normal variables."""
+        pulled = gradient * self.physical_slopes(self.coefficients(x))
+        for law, columns in self.laws.items():
+            pulled[:, columns] = law.pull(x[:, columns], pulled[:, columns])
+        return pulled
+
     def log_density(self, c: Array) -> Array:
         others = sum(law.log_density(c[:, columns]) for law, columns in self.laws.items())
         return log_standard_normal(c[:, self._normal]) + others

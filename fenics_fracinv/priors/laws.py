@@ -1,7 +1,8 @@
 """Laws of coefficients that are not standard normal, each with its map from standard normal variables.
 
 Arrays are (batch, size). `slope` is the gradient of the log density. `penalty` is minus the log density, up to a
-constant and with its kinks rounded by `smoothing`; its gradient is `precision` times c.
+constant and with its kinks rounded by `smoothing`; its gradient is `precision` times c. `pull` turns a gradient by c
+into one by the standard normal variables x.
 """
 
 from dataclasses import dataclass
@@ -25,6 +26,10 @@ class Laplace:
 
     def standardise(self, c: Array) -> Array:
         return -np.sign(c) * special.ndtri_exp(-self.rate * np.abs(c) - np.log(2))
+
+    def pull(self, x: Array, gradient: Array) -> Array:
+        c = self.coefficients(x)
+        return gradient * np.exp(self.rate * np.abs(c) - x * x / 2) * np.sqrt(2 / np.pi) / self.rate
 
     def slope(self, c: Array) -> Array:
         return -self.rate * np.sign(c)
@@ -67,6 +72,15 @@ class Hierarchical:
         above = special.betainc(self.shape, half, 1 / (1 + ratio))
         square = np.where(below < 0.5, special.gammaincinv(half, below), special.gammainccinv(half, above))
         return c * np.sqrt(square / (self.rate * ratio))
+
+    def pull(self, x: Array, gradient: Array) -> Array:
+        """Across the radius the map stretches by |c| / |x|. Along it, by what the ratio of the densities leaves."""
+        x = np.where((x * x).sum(axis=-1, keepdims=True) > 1e-12, x, 1e-6)
+        c, radius = self.coefficients(x), np.linalg.norm(x, axis=-1, keepdims=True)
+        across = np.linalg.norm(c, axis=-1, keepdims=True) / radius
+        log_determinant = (log_standard_normal(x) - self.log_density(c))[..., None]
+        along = np.exp(log_determinant - (x.shape[-1] - 1) * np.log(across))
+        return across * gradient + (along - across) * x * (x * gradient).sum(axis=-1, keepdims=True) / radius**2
 
     def _power(self, c: Array) -> float:
         return self.shape + c.shape[-1] / 2
