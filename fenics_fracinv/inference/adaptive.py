@@ -56,7 +56,9 @@ class _Batch:
         return resample(normalised(self.log_weights), count, rng)
 
 
-def _weigh(view: View, proposal: Mixture, count: int, solve: Callable[[Array], Array], rng: np.random.Generator) -> _Batch:
+def _weigh(
+    view: View, proposal: Mixture, count: int, solve: Callable[[Array], Array], rng: np.random.Generator
+) -> _Batch:
     """`solve` gives the log posterior."""
     places, size = proposal.draw(count, rng), view.target.prior.size
     # The tails throw a few draws so far out that their weight is nil and their solve would only overflow.
@@ -150,11 +152,15 @@ def adaptive_implicit(
     refitter, curved = _Refitter(View(steering.exact), rng), proposal
     for attempt in range(effort.rounds):
         flat = isinstance(refitter.view, FlatView)
-        batch = _weigh(refitter.view, proposal, int(np.clip(evaluator.left, _FEWEST_DRAWS, effort.pilot)), steering.solve, rng)
+        batch = _weigh(
+            refitter.view, proposal, int(np.clip(evaluator.left, _FEWEST_DRAWS, effort.pilot)), steering.solve, rng
+        )
         efficiency = batch.efficiency
         # Early rounds are choosy, since a refit is cheaper than many more draws.
         lateness = attempt / (effort.rounds - 2)
-        good = efficiency >= max(_GOOD_EFFICIENCY - (_GOOD_EFFICIENCY - _LEAST_EFFICIENCY) * lateness, _LEAST_EFFICIENCY)
+        good = efficiency >= max(
+            _GOOD_EFFICIENCY - (_GOOD_EFFICIENCY - _LEAST_EFFICIENCY) * lateness, _LEAST_EFFICIENCY
+        )
         good = good and not len(refitter.unreached(batch, _HEAVIEST * (1 + 2 * lateness)))
         if good:
             batch = _extended(refitter.view, batch, least_ess, least_count, rng)

@@ -24,6 +24,7 @@ from ..priors.specs import Prior
 from ..progress import Progress
 from ..reduction.options import GMsFEM
 from ..results.posterior import Posterior, keep_origin
+from ..wholefield.route import WholeFields, is_whole
 from .finite import FiniteUnknowns
 from .identity import identify
 from .origin import Origin
@@ -113,7 +114,8 @@ class Inversion:
         self._started = time.perf_counter()
         with threadpool_limits(1):
             self.discrete = Discrete(problem, observations)
-            self.route: Route = FiniteUnknowns(self.discrete, priors, reduction, settings, waived_checks(ignore))
+            kind = WholeFields if is_whole(priors) else FiniteUnknowns
+            self.route: Route = kind(self.discrete, priors, reduction, settings, waived_checks(ignore))
         self._origin = Origin(problem, observations, priors)
         self.identity = identify(self.discrete, priors, reduction, settings)
 
