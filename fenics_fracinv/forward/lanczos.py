@@ -6,14 +6,18 @@ x0 solves the shifted system. T is symmetric in the cell-volume inner product, s
     readings(z) = residues[0] + sum_i residues[i] d / (1 + d theta_i)
 """
 
+import ctypes
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from ..arrays import Array
 from ..parallel import total
+from ..systems.compiler import compiled_library
 from ..systems.system import Factor, Load, System
 
 
@@ -28,20 +32,42 @@ class Modes:
     error: Array
     """(m + 1,) residues of the last Lanczos vector's share of the state: the error estimate."""
 
+    @cached_property
+    def is_narrow(self) -> bool:
+        """Whether there are fewer sensors than modes. All later work is then cheaper on the sensors."""
+        count, sensors = self.residues.shape
+        return sensors < count
+
+    @cached_property
+    def _summed(self) -> Array:
+        return np.ascontiguousarray(np.vstack([self.residues.T, self.error]) if self.is_narrow else self.error[None])
+
+    def values(self, distance: Array, *, slopes: bool = False) -> Array:
+        """The readings if `is_narrow`, or else the `functions`; then the error estimate. Or their `slopes` by d."""
+        return _values(self.thetas, distance, 0 if self.is_narrow else len(self.residues), self._summed, slopes)
+
     def functions(self, distance: Array) -> Array:
         """1, then d / (1 + d theta_i): (batch, nodes) -> (batch, m + 1, nodes)."""
-        result = np.empty((len(distance), len(self.thetas) + 1, distance.shape[1]), dtype=complex)
-        result[:, 0] = 1
-        np.multiply(distance[:, None], self.thetas[:, None], out=result[:, 1:])
-        result[:, 1:] += 1
-        np.divide(distance[:, None], result[:, 1:], out=result[:, 1:])
-        return result
+        return _values(self.thetas, distance, len(self.residues), np.zeros((0, len(self.residues))), False)
 
-    def slopes(self, functions: Array) -> Array:
-        """The derivative of those `functions` by d."""
-        slopes = 1 - np.append(0.0, self.thetas)[:, None] * functions
-        slopes[:, 0] = 0
-        return np.square(slopes, out=slopes)
+
+@cache
+def _kernel() -> Callable[..., None]:
+    kernel = compiled_library(Path(__file__).with_name("modes.c")).modal_values
+    whole, address = ctypes.c_long, ctypes.c_void_p
+    kernel.argtypes = [whole, whole, address, whole, address, ctypes.c_int, whole, whole, address, address]
+    kernel.restype = None
+    return kernel
+
+
+def _values(thetas: Array, distance: Array, kept: int, weights: Array, slopes: bool) -> Array:
+    """(batch, kept + sums, nodes) the first `kept` functions, then `weights` (sums, m + 1) times all of them."""
+    distance = np.ascontiguousarray(distance, dtype=complex)
+    (batch, nodes), (sums, modes) = distance.shape, weights.shape
+    result = np.empty((batch, kept + sums, nodes), dtype=complex)
+    inputs = batch, nodes, distance.ctypes.data, modes, thetas.ctypes.data, slopes
+    _kernel()(*inputs, kept, sums, weights.ctypes.data, result.ctypes.data)
+    return result
 
 
 class Lanczos:

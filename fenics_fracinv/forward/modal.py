@@ -135,7 +135,8 @@ class ModalModel:
             slots, symbols = np.flatnonzero(span.window.times == time), self._stated[span.window]
             for index, pattern in self.experiment.active(span) if len(slots) else []:
                 for group in self._groups(span.window, index, symbols):
-                    transfer = group.functions[0] * (symbols.z if pattern.kind == "initial" else 1)
+                    transfer = group.modes.functions(symbols.reduced - group.shift)[0]
+                    transfer *= symbols.z if pattern.kind == "initial" else 1
                     part = self._pencil.state(index, group, span.window.invert(transfer, index)[:, slots[0]])
                     values += part.values
                     flows += part.flows
@@ -149,22 +150,16 @@ def _scalar(part: CoefficientMap, parameters: Array) -> Array:
 
 def _transfer(group: Group, symbols: _Symbols, *, is_initial: bool) -> Array:
     """(members, 1 + derivatives, modes or sensors, nodes). An initial state acts as the load z M u0."""
-    members, residues = group.members, group.modes.residues
-    stack = values = _narrowed(group.functions, residues)[:, None]
+    members = group.members
+    stack = values = group.values[:, None]
     if symbols.reduced_slopes is not None:
-        slopes = _narrowed(group.modes.slopes(group.functions), residues)[:, None]
+        slopes = group.modes.values(symbols.reduced[members] - group.shift, slopes=True)[:, None, :-1]
         stack = np.concatenate([values, symbols.reduced_slopes[members, :, None] * slopes], axis=1)
     if is_initial:
         stack = stack * symbols.z[members, None, None]
         if symbols.z_slopes is not None:
             stack[:, _BY_TERMS] += symbols.z_slopes[members, :, None] * values
     return stack
-
-
-def _narrowed(functions: Array, residues: Array) -> Array:
-    """With fewer sensors than modes, all later work is cheaper on the sensors: (..., modes or sensors, nodes)."""
-    count, sensors = residues.shape
-    return (residues.T @ functions.view(float)).view(complex) if sensors < count else functions
 
 
 def _observe(span: Span, pattern: int, transfer: Array, residues: Array) -> Array:

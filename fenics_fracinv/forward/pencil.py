@@ -27,8 +27,8 @@ class Group:
     members: Array
     shift: float
     modes: Modes
-    functions: Array
-    """(members, modes + 1, nodes) of the modes, at each member's symbol."""
+    values: Array
+    """(members, sensors or modes + 1, nodes) what `modes.values` gives at each member's symbol, less the error."""
 
 
 class Pencil:
@@ -84,17 +84,17 @@ class Pencil:
         """For each size from the `first` on, its index and the pending samples that it is the least to satisfy."""
         for index in range(first, len(_SIZES)):
             modes = self._recurrence(shift, pattern).modes(_SIZES[index])
-            functions = modes.functions(symbols[pending] - shift)
-            last_share = modes.error @ functions
+            values = modes.values(symbols[pending] - shift)
+            values, last_share = values[:, :-1], values[:, -1]
             if self._patterns[pattern].kind == "initial" and shift:
                 last_share *= symbols[pending] / shift
             error = np.abs(window.invert(last_share, pattern)).max(axis=1)
             too_few = error > _TOLERANCE * window.magnitudes[pattern]
             if not too_few.any():
-                yield index, Group(pending, shift, modes, functions)
+                yield index, Group(pending, shift, modes, values)
                 return
             if not too_few.all():
-                yield index, Group(pending[~too_few], shift, modes, functions[~too_few])
+                yield index, Group(pending[~too_few], shift, modes, values[~too_few])
             pending = pending[too_few]
 
     def state(self, pattern: int, group: Group, responses: Array) -> State:

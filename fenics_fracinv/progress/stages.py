@@ -21,6 +21,8 @@ _QUIET_SECONDS = 0.1  # between two reports of a count
 class _Stage:
     name: str
     total: int | None
+    is_between: bool = False
+    """Whether it stands for the work between the stages proper, whose few evaluations tell nothing of its pace."""
     started: float = field(default_factory=time.time)
     reported: float = 0.0
     count: int = 0
@@ -52,7 +54,7 @@ class Progress:
     def stage(self, name: str, total: int | None = None) -> Iterator[None]:
         """Time a stage of `total` model evaluations, if their number is known."""
         start = time.perf_counter()
-        with self._showing(_Stage(name, total), with_bar=True):
+        with self._showing(_Stage(name, total)):
             yield
         elapsed = time.perf_counter() - start
         self.seconds[name] = self.seconds.get(name, 0.0) + elapsed
@@ -61,18 +63,18 @@ class Progress:
     @contextmanager
     def watch(self, name: str) -> Iterator[None]:
         """Keep a log alive between the stages of a job. If the job is short, nothing is printed."""
-        with self._showing(_Stage(name, None), with_bar=False):
+        with self._showing(_Stage(name, None, is_between=True)):
             yield
 
     @contextmanager
-    def _showing(self, stage: _Stage, *, with_bar: bool) -> Iterator[None]:
+    def _showing(self, stage: _Stage) -> Iterator[None]:
         if not self.shown:
             yield
             return
         with ExitStack() as stack:
             if not sys.stderr.isatty():
                 stack.enter_context(LOG.ticking())
-            elif with_bar and not any(outer.bar for outer in _OPEN):
+            elif not stage.is_between and not any(outer.bar for outer in _OPEN):
                 stage.bar = stack.enter_context(_bar(stage.name))
             _OPEN.append(stage)
             try:
@@ -85,7 +87,7 @@ class Progress:
 
     def advance(self, count: int, spare: float = math.inf) -> None:
         """`count` more evaluations are done, and the budget allows `spare` more."""
-        if self.shown and _OPEN:
+        if self.shown and _OPEN and not _OPEN[-1].is_between:
             stage = _OPEN[-1]
             stage.count += count
             stage.spare = max(spare, 0) if math.isfinite(spare) else None
