@@ -83,6 +83,8 @@ def _read_plain(text: str, decimal: str | None, cells: int | None) -> Column:
 def _read(path: PathLike, keyword: str | None, decimal: str | None, cells: int | None) -> tuple[Column, bool]:
     """The file's values, and whether its format has marks for missing ones."""
     data = read_bytes(path)
+    if not data.strip():
+        raise InputError("holds no numbers.")
     if data.startswith(b"PK\x03\x04"):
         raise InputError("is a workbook or an archive. Save the field as CSV, plain text or .npy.")
     text = "" if data.startswith(b"\x93NUMPY") else decode(data)
