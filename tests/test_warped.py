@@ -33,7 +33,7 @@ def steady(mesh, exact, kind, points):
     return fi.solve(problem, fi.Observations(kind=kind, t=1e3, points=points)).predicted
 
 
-@pytest.mark.parametrize(("make", "height"), [(shaken, 1), (tapered, 1), (lambda n: shaken(n, 0.01), 0.01)])
+@pytest.mark.parametrize(("make", "height"), [(shaken, 1), (tapered, 1), (lambda _: shaken(6, 0.001), 0.001)])
 def test_a_linear_solution_is_exact(make, height):
     points = np.random.default_rng(1).uniform(0, [1, 1, height], (40, 3))
     points[:5, 0] = 0

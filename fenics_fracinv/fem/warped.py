@@ -46,9 +46,13 @@ def balanced_centres(
     """
     a, b, d = _bilinear(corners)
     normals = area_normals(corners)
-    along_a = np.einsum("fd,fd->f", np.cross(a, d), np.cross(a, b))[:, None]
-    along_b = np.einsum("fd,fd->f", np.cross(d, b), np.cross(a, b))[:, None]
-    centroids = corners.mean(axis=1) + (a * along_a + b * along_b) / (12 * (normals**2).sum(axis=1, keepdims=True))
+    middles = corners.mean(axis=1)
+    across = np.zeros_like(middles)  # from one cell's centre to the other's
+    reaches = middles[facets] - centres[:, None]
+    np.add.at(across, facets, reaches * np.sign(np.einsum("cid,cid->ci", reaches, normals[facets]))[:, :, None])
+    # The centroid of the facet as seen from across it, which unlike a view along its normal suits thin cells.
+    twist = np.linalg.solve(np.stack([a, b, shared(across)], axis=2), d[:, :, None])
+    centroids = middles + (twist[:, 1] * a + twist[:, 0] * b) / 12
 
     offsets = centroids[facets] - centres[:, None]
     outwards = outward(offsets, normals[facets])
