@@ -69,9 +69,13 @@ class FiniteUnknowns:
         model = discrete.model(system, self.unknowns.map, tolerance=self.tolerance)
         return calibrated(model, discrete.observations, discrete.statement.parameters, self.unknowns.prior.columns)
 
-    def signature(self) -> Array:
+    @cached_property
+    def _at_median(self) -> Array:
         with np.errstate(all="ignore"):
-            predicted = self.model.predict(self.unknowns.prior.values(np.zeros((1, self.unknowns.prior.size))))[0]
+            return self.model.predict(self.unknowns.prior.values(np.zeros((1, self.unknowns.prior.size))))[0]
+
+    def signature(self) -> Array:
+        predicted = self._at_median
         return np.nan_to_num(np.append(predicted[:: len(predicted) // 100 + 1], predicted.mean()))
 
     def budget(self) -> int:
@@ -84,10 +88,23 @@ class FiniteUnknowns:
     def infer(self, evaluator: Evaluator, journal: Journal | None) -> Posterior:
         fine = Target(self.model, self.unknowns.prior, self.likelihood, evaluator, self.unknowns.exponents())
         task = Task(
-            self.discrete, self.unknowns, self.settings, self.reduction, self._start, fine, self.model_on, self.ignore
+            discrete=self.discrete,
+            unknowns=self.unknowns,
+            settings=self.settings,
+            reduction=self.reduction,
+            start=self._start,
+            fine=fine,
+            model_on=self.model_on,
+            ignore=self.ignore,
+            at_median=lambda: self._at_median,
+            tolerance=self.tolerance,
+            route="modal" if self.model.cheap else "field",
+            coarse_refusal=None,
         )
         rng = np.random.default_rng(self.settings.seed)
-        return conclude(task, *sample_posterior(task, rng), rng)
+        landscape, run = sample_posterior(task, rng)
+        evaluator.team.agree("sampled")
+        return conclude(task, landscape, run, rng)
 
 
 def prior_rows(unknowns: Unknowns) -> list[tuple[str, str]]:

@@ -13,7 +13,7 @@ from ..reduction.options import GMsFEM
 from ..systems.system import System
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Task:
     discrete: Discrete
     unknowns: Unknowns
@@ -26,3 +26,11 @@ class Task:
     """The model of the readings on the fine system or a coarse one."""
     ignore: Collection[str]
     """The checks that the user waives."""
+    at_median: Callable[[], Array]
+    """The fine predictions at the prior's median, which are made once."""
+    tolerance: float
+    """Of a model's series, relative to the state."""
+    route: str
+    """The kind of forward model: "modal", "field" or "general"."""
+    coarse_refusal: str | None
+    """What keeps that model off a coarse system, if anything does."""
