@@ -101,7 +101,7 @@ class Recurrence:
         for step in reversed(range(len(states))):
             state, cotangent = states[step], cotangents[step]
             source = later * (min(step, 2) / self.half_width) if step else later
-            dual = self.factor.solve(sensors.adjoint_load(source, cotangent, self.resistivity))
+            dual = self.factor.solve(sensors.adjoint_load(source, cotangent, self.resistivity, len(state.flows)))
             sink -= dual.values * state.values
             if by_resistivity:
                 pairs.append((dual.flows, state.flows))

@@ -53,7 +53,7 @@ class FieldModel:
         self.cheap = False
         self._directions = LANES if plan else 1
         self._loads = [system.restrict(pattern.load) for pattern in experiment.patterns]
-        terms = np.split(parameters.terms[None], 2, axis=1)
+        terms = parameters.stated_terms
         self._shifts = [float(span.window.shift(*terms)[0]) for span in experiment.spans]
         self._groups = sharing_a_shift(experiment.spans, self._shifts)
 
@@ -76,13 +76,15 @@ class FieldModel:
         system, mapping = self.system, self._map
         lowest_rate, loss = self._examined
         volumes = system.skeleton.volumes[:, None]
-        terms = mapping.orders_and_weights(parameters)
+        terms = mapping.split_terms(parameters)
         diffusivity = mapping.diffusivity.values(parameters)
         resistivity = 1 / diffusivity
         conductance = system.conductance(resistivity) if len(mapping.diffusivity.columns) else self._known_conductance
         sink = np.maximum(system.integrate(mapping.reaction.values(parameters)), 0)
         least = np.array([_smallest(diffusivity / system.diffusivity[:, None]), _smallest(sink / volumes)])
         least_ratio, least_reaction = total(self._comm, least, MPI.MIN)
+        if system.skin is not None:  # it does not yield as the medium does
+            least_ratio = np.minimum(least_ratio, 1)
         for spans in self._groups:
             shift = np.sqrt(spans[0].window.shift(*terms)) * np.sqrt(spans[-1].window.shift(*terms))
             half_width = 0.5 / np.maximum(shift + lowest_rate * least_ratio + least_reaction, 1e-300)

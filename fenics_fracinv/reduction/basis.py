@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..fem.grid import Grid
 from ..limits import check_limit
-from ..parallel import Team, together
+from ..parallel import Team, combine_in_place, exchange, gather_all, together
 from .local import LocalProblem, Plans, edge_functions, prescribed_functions
 from .partition import Patch, boxes, coarse_cells, coarse_edges, side_codes
 from .shapes import value_shapes
@@ -56,7 +56,6 @@ class Boundary:
 class Medium:
     """What the basis is fitted to. Each array has a row for each fine cell."""
 
-    mass: Array
     inverse_mass: Array
     diffusivities: Array
     """(cells, 1 + training) the reference field, then the training fields."""
@@ -69,13 +68,13 @@ def build_basis(
 ) -> Basis:
     """With `count` flux functions an edge, and u of this `degree` along each axis of a coarse cell."""
     diffusivities = medium.diffusivities
-    comm = grid.comm if grid.comm.size > 1 else team.comm
+    comm = grid.comm if grid.comm.size > 1 else team.sharing
     everything = Patch(
         numbers=grid.numbers,
         boxes=boxes(grid, lattice),
         centres=grid.centres,
         volumes=grid.volumes,
-        mass=medium.mass,
+        mass=grid.mass,
         inverse_mass=medium.inverse_mass,
         densities=medium.densities,
         resistivities=1 / diffusivities,
@@ -88,7 +87,7 @@ def build_basis(
     shares = [np.flatnonzero(everything.boxes % comm.size == rank) for rank in range(comm.size)]
     mine = everything if comm.size == 1 else everything[shares[comm.rank]]
     if grid.comm.size > 1:
-        received = comm.alltoall([everything[rows] for rows in shares])
+        received = exchange(comm, [everything[rows] for rows in shares])
         mine, cuts = Patch.join(received), np.cumsum([len(part.numbers) for part in received])[:-1]
         del received
     # The paper adds div v div w to v.w / k as they are. This factor, 1 in its examples, gives both one unit.
@@ -133,7 +132,7 @@ class _Share:
 
     def _pool(self, found: dict[Any, Any]) -> dict[Any, Any]:
         if self._comm.size > 1:
-            for part in self._comm.allgather(found):
+            for part in gather_all(self._comm, found):
                 found |= part
         return found
 
@@ -189,7 +188,7 @@ class _Share:
                 rim_flows[places, columns] = functions[edge][0]
                 basis.traces[cell, columns] = -1 if functions[edge][1] else starts[edge] + np.arange(sizes[edge])
             _fill_cell(basis, cell, rows, problem, rim_flows, used, degree, learnt)
-        self._comm.Allreduce(MPI.IN_PLACE, basis.traces, MPI.MAX)
+        combine_in_place(self._comm, basis.traces, MPI.MAX)
         return basis
 
 

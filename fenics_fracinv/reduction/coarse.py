@@ -33,8 +33,9 @@ class CoarseSystem(System):
         self._unpack = np.zeros((width, width), dtype=int)
         self._unpack[upper] = self._unpack.T[upper] = np.arange(len(upper[0]))
         self._padding = np.nonzero(basis.traces == -2)
-        self._mass = fine.resistance(np.ones((cells, 1))).matrices
-        super().__init__(name, fine.grid, self._skeleton(), self._sensors(), fine.diffusivity, fine.reaction)
+        coefficients = fine.diffusivity, fine.reaction
+        super().__init__(name, fine.grid, self._skeleton(), self._sensors(), *coefficients, skin=fine.skin)
+        self._projected_skin = None if fine.skin is None else self._project_skin(fine.skin)
 
     def _skeleton(self) -> Skeleton:
         grid, basis = self.fine.grid, self.basis
@@ -76,17 +77,26 @@ class CoarseSystem(System):
             whole_state=True,
         )
 
+    def _project_skin(self, skin: Array) -> Array:
+        cells, facets = np.nonzero(skin)
+        flows = self.basis.flows[cells, facets]
+        sums = np.zeros((*self.basis.traces.shape, flows.shape[1]))
+        np.add.at(sums, self.basis.owners[cells], skin[cells, facets, None, None] * flows[:, :, None] * flows[:, None])
+        return total(self.grid.comm, sums)[..., None]
+
     def projected(self, resistivity: Array) -> Array:
         """The upper triangles of A: (fine cells, any) -> (coarse cells, n (n + 1) / 2, any)."""
         members = self.members
-        packed = projections(members.indptr, members.indices, self.basis.flows, self._mass, resistivity)
+        packed = projections(members.indptr, members.indices, self.basis.flows, self.grid.mass, resistivity)
         return total(self.grid.comm, packed)
 
     def unpacked(self, packed: Array) -> Blocks:
         return Blocks(packed.take(self._unpack, axis=1), np.ones((len(packed), packed.shape[2])))
 
     def inverted(self, resistance: Blocks) -> Blocks:
-        """It overwrites `resistance`."""
+        """The conductance. It overwrites `resistance`."""
+        if self._projected_skin is not None:
+            resistance.matrices[...] += self._projected_skin
         cells, functions = self._padding
         resistance.matrices[cells, functions, functions] = 1
         return Blocks(inverses(resistance.matrices), resistance.scale)

@@ -58,6 +58,7 @@ class SampledSystem(System):
             replace(sensors, tap_cells=np.arange(self._size, len(self.cells))),
             grid.gather(coarse.diffusivity)[self.cells],
             np.ones(len(self.cells)),
+            skin=coarse.skin,
         )
 
     def rows(self, fine: Array) -> Array:

@@ -9,8 +9,9 @@ import numpy as np
 from ..arrays import Array
 from ..digest import digest
 from ..errors import InputError, suggest
-from ..forward.parameters import CoefficientMap
+from ..forward.parameters import CoefficientMap, ParameterMap
 from ..io.bases import read_basis, write_basis
+from ..io.identity import Identity
 from ..model.discrete import Discrete
 from ..model.unknowns import Unknowns
 from ..parallel import Team, on_root, total
@@ -25,8 +26,15 @@ from ..systems.system import System
 _WILDEST = 2.0  # times the median length of a draw
 
 
-def check_reduction(reduction: object, discrete: Discrete) -> None:
+def check_reduction(reduction: object, discrete: Discrete, parameters: ParameterMap | None = None) -> None:
+    """`parameters` places the unknowns, if there are any."""
     if isinstance(reduction, GMsFEM):
+        parameters = parameters or discrete.known()
+        if refused := discrete.coarse_refusal(parameters):
+            raise InputError(f"GMsFEM does not work with {refused}. Set the reduction to 'none' or 'auto'.")
+        if reduction.degree and discrete.route(parameters) == "general":
+            stated = ", ".join(discrete.statement.general_features) or "these unknowns"
+            raise InputError(f"GMsFEM's degree does not work with {stated}. Remove degree.")
         boxes(discrete.grid, reduction.coarse_cells or default_lattice(discrete.grid))
     elif reduction not in ("auto", "none"):
         raise InputError(f"unknown reduction {reduction!r}. {suggest(reduction, ['auto', 'none'])} Or give a GMsFEM().")
@@ -54,6 +62,16 @@ def _name(lattice: Sequence[int], options: GMsFEM) -> str:
     return f"{name} and u of degree {options.degree}" if options.degree else name
 
 
+def _identity(discrete: Discrete, lattice: tuple[int, ...], options: GMsFEM) -> Identity:
+    """All that a basis depends on. Format 1 knew neither a degree nor an anisotropy."""
+    grid, statement = discrete.grid, discrete.statement
+    described = (grid.volumes, discrete.fine.diffusivity, statement.loads.fixed[grid.facets])
+    parts = [lattice, options.basis, *map(grid.gather, described)]
+    further = [options.degree, grid.gather(discrete.fine.reaction)] if options.degree else []
+    further += [grid.gather(axis.stated) for axis in statement.anisotropy]
+    return Identity.of(parts + further, None if further else lambda: digest(*parts))
+
+
 def coarse_system(
     discrete: Discrete, options: GMsFEM, team: Team, unknowns: Unknowns | None = None, at: Array | None = None
 ) -> CoarseSystem:
@@ -66,20 +84,18 @@ def coarse_system(
     lattice = tuple(options.coarse_cells or default_lattice(grid))
     path = None if options.file is None else Path(options.file)
     if path is not None:
-        described = [grid.volumes, fine.diffusivity, discrete.statement.loads.fixed[grid.facets]]
-        richer = [options.degree, grid.gather(fine.reaction)] if options.degree else []
-        identity = digest(lattice, options.basis, *map(grid.gather, described), *richer)
-    if path is not None and on_root(team.comm, path.exists):
+        identity = _identity(discrete, lattice, options)
+    if path is not None and on_root(team.sharing, path.exists):
         saved = read_basis(path, identity, None if unknowns is None else options.training)
         basis = saved.remapped(lambda part: part[grid.numbers])
     else:
-        fields, ones = _training_fields(fine.diffusivity, unknowns, options.training), np.ones((len(grid.volumes), 1))
-        masses = discrete.fine.resistance(ones).matrices, discrete.fine.conductance(ones).matrices
-        medium = Medium(*masses, fields, fine.reaction[:, None])
+        fields = _training_fields(fine.diffusivity, unknowns, options.training)
+        bare = discrete.fine if fine.skin is None else replace(fine, skin=None)
+        medium = Medium(bare.conductance(np.ones((len(fields), 1))).matrices, fields, fine.reaction[:, None])
         basis = build_basis(grid, _boundary(discrete), medium, lattice, options.basis, options.degree, team)
         if path is not None and fields.shape[1] == 1 + options.training:
             whole = basis.remapped(grid.gather)
-            on_root(team.comm, lambda: write_basis(path, whole, identity, options.training))
+            on_root(team.sharing, lambda: write_basis(path, whole, identity, options.training))
     system = CoarseSystem(fine, basis, _name(lattice, options))
     if path is not None:
         _check_flux_data(system, discrete, path)

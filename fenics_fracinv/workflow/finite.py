@@ -53,7 +53,7 @@ class FiniteUnknowns:
         parameters = discrete.statement.parameters
         self.likelihood = likelihood_of(discrete.observations, parameters, self.unknowns.prior.columns)
         self._start = None if settings.start is None else self.unknowns.start(settings.start)
-        check_reduction(reduction, discrete)
+        check_reduction(reduction, discrete, self.unknowns.map)
         check_limit("stored values (samples times unknowns)", settings.count * self.unknowns.prior.size)
         if settings.budget and settings.method not in ("auto", "smc") and settings.budget < settings.count:
             raise InputError(f"the budget of {settings.budget:,} cannot pay for {settings.count:,} samples. Raise it.")
@@ -98,8 +98,8 @@ class FiniteUnknowns:
             ignore=self.ignore,
             at_median=lambda: self._at_median,
             tolerance=self.tolerance,
-            route="modal" if self.model.cheap else "field",
-            coarse_refusal=None,
+            route=self.discrete.route(self.unknowns.map),
+            coarse_refusal=self.discrete.coarse_refusal(self.unknowns.map),
         )
         rng = np.random.default_rng(self.settings.seed)
         landscape, run = sample_posterior(task, rng)

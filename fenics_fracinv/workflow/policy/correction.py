@@ -16,6 +16,7 @@ from .costs import Allowance
 
 _PRIOR_WEIGHT = 10.0  # in the gain. From 0.1 to 100 the error hardly changes; more is safer far from the anchor.
 _LARGEST_MISS = 0.2  # norm of the error at the best mode over the noise; a constant then mends it well enough
+_ROUGH_CLIMB = 0.05  # the gain in log density at which a climb to the anchor stops
 _MOST_RIVALS = 3
 _MOST_MISPLACED = 0.05  # share of the mass
 _LEAST_RIVAL_ERROR = 1.0  # in log density. A smaller one leaves the mode among the draws, where it is checked.
@@ -95,8 +96,11 @@ def corrected_search(
     coarse = replace(fine, model=model)
     if anchor is None:
         median = fine.prior.coefficients(np.zeros((1, fine.prior.size)))[0]
+        steps = fine.effort.climb_steps
         with stage("searching for modes"):
-            point = _climbed(_shifted(coarse, median, task.at_median()), median, fine.effort.climb_steps, 0.05)
+            point = _climbed(_shifted(coarse, median, task.at_median()), median, steps, _ROUGH_CLIMB)
+            # One sample costs a fraction of a Jacobian, and brings the place for that much nearer to the mode.
+            point = _climbed(_shifted(coarse, point, fine.predict(point[None])[0]), point, steps, _ROUGH_CLIMB)
     for _ in range(allowance.anchors):
         with stage("correcting on the fine grid"):
             anchor = anchor or _anchored(fine, point)
