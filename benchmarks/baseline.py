@@ -5,7 +5,6 @@ step is one product for the history and one solve, with no assembly.
 """
 
 import math
-import time
 
 from mpi4py import MPI
 
@@ -61,12 +60,3 @@ class Baseline:
             u = state.array[self._cells]
         solver.destroy()
         return u[np.argsort(self._order)]
-
-    def seconds(self) -> float:
-        """The median of nine solves."""
-        times = []
-        for _ in range(9):
-            start = time.perf_counter()
-            self.solve()
-            times.append(time.perf_counter() - start)
-        return float(np.median(times))

@@ -1,12 +1,15 @@
 """Clocks and processes for the benchmarks."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,9 +30,23 @@ def median_seconds(job: Callable[[], object], repeats: int = 9) -> float:
     return float(np.median(times))
 
 
-def in_turns(first: Callable[[], object], second: Callable[[], object], turns: int = 15) -> tuple[float, float, float]:
+def fastest_seconds(job: Callable[[], object], repeats: int, clock: Callable[[], float] = time.perf_counter) -> float:
+    times = []
+    for _ in range(repeats):
+        start = clock()
+        job()
+        times.append(clock() - start)
+    return min(times)
+
+
+def in_turns(
+    first: Callable[[], object],
+    second: Callable[[], object],
+    turns: int = 15,
+    clock: Callable[[], float] = time.perf_counter,
+) -> tuple[float, float, float]:
     """Each job's median seconds, and the median of first / second. Turns cancel the drift of a shared machine."""
-    times = np.array([[median_seconds(job, 1) for job in (first, second)] for _ in range(turns)])
+    times = np.array([[fastest_seconds(job, 1, clock) for job in (first, second)] for _ in range(turns)])
     return float(np.median(times[:, 0])), float(np.median(times[:, 1])), float(np.median(times[:, 0] / times[:, 1]))
 
 
@@ -39,6 +56,38 @@ def run(words: list[str]) -> str:
     if done.returncode:
         raise RuntimeError(f"{' '.join(words)} failed:\n{done.stderr[-2000:]}")
     return done.stdout
+
+
+@dataclass(frozen=True)
+class Inverted:
+    seconds: float
+    cpu_seconds: float
+    """Of the busiest rank."""
+    gigabytes: float
+    """The ranks' peaks, summed."""
+    summary: dict[str, Any]
+
+
+_COMMAND = f"""
+import atexit, sys, time
+sys.path.append({str(Path(__file__).parent)!r})
+import fenics_fracinv.cli
+@atexit.register
+def report():
+    from measure import peak_megabytes
+    print("@", time.process_time(), peak_megabytes(), flush=True)
+fenics_fracinv.cli.main()
+"""
+
+
+def inverted(case: Path, output: Path, *options: str, ranks: int = 1) -> Inverted:
+    """The whole `invert` command, from the start of its process to its end."""
+    start = time.perf_counter()
+    printed = run(python("-c", _COMMAND, "invert", case, "-o", output, "--force", *options, ranks=ranks))
+    seconds = time.perf_counter() - start
+    used = np.array([line.split()[1:] for line in printed.splitlines() if line.startswith("@ ")], dtype=float)
+    summary = json.loads((output / "summary.json").read_text())
+    return Inverted(seconds, used[:, 0].max(), used[:, 1].sum() / 1024, summary)
 
 
 def peak_megabytes() -> float:

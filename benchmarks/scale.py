@@ -1,4 +1,7 @@
-"""Print the time and the memory of each stage on growing meshes, each in a process of its own."""
+"""Print the time and the memory of a field's inversion on the largest meshes, on two ranks.
+
+With --stages, those of each stage of an inversion of the orders on growing, distributed meshes instead.
+"""
 
 import argparse
 import json
@@ -11,7 +14,8 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
-from measure import header, peak_megabytes, python, row, run
+from cases import large_field
+from measure import header, inverted, peak_megabytes, python, row, run
 from petsc4py import PETSc
 
 import fenics_fracinv as fi
@@ -20,6 +24,7 @@ from fenics_fracinv.model.discrete import Discrete
 from fenics_fracinv.parallel import Team
 from fenics_fracinv.workflow.coarsening import coarse_system
 
+FIELDS = {"1000,1000": "5 minutes, 8 GB", "64,64,64": "10 minutes, 8 GB"}
 RUNS = [
     ("80,80", 1),
     ("250,250", 1),
@@ -72,19 +77,67 @@ def measure(cells: list[int]) -> None:
         print(json.dumps([figures, posterior.verdict, posterior.parameters["order_2"]["mean"]]))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cells", help="measure only this mesh, such as 200,200, and print JSON")
-    if cells := parser.parse_args().cells:
-        return measure([int(count) for count in cells.split(",")])
+def stages() -> None:
     header("cells", "ranks", *STAGES, "verdict", "mean of order_2")
     for cells, ranks in RUNS:
-        figures, verdict, mean = json.loads(run(python(__file__, "--cells", cells, ranks=ranks)))
+        figures, verdict, mean = json.loads(run(python(__file__, "--stages-of", cells, ranks=ranks)))
         costs = [f"{seconds:.1f} s, {megabytes / 1024:.2f} GB" for seconds, megabytes in figures.values()]
         count = math.prod(map(int, cells.split(",")))
         row(
             f"{cells.replace(',', ' x ')} ({count / 6400:.0f} times the paper's)", ranks, *costs, verdict, f"{mean:.6f}"
         )
+
+
+def fields(meshes: list[str], ranks: int) -> None:
+    """The data are made in a process of their own, whose memory is then free again."""
+    header("cells", "ranks", "time", "CPU a rank", "memory", "at most", "verdict", "fine samples", "model error")
+    profiles = []
+    for cells in meshes:
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = Path(scratch) / "case"
+            run(python(__file__, cells, "--write", folder))
+            found = inverted(folder / "case.toml", folder / "out", "--set", "parallel.ranks_per_mesh=1", ranks=ranks)
+        summary, fine = found.summary, found.summary["solves"]["fine"]
+        jacobians = fine.pop("corrections", 0)
+        row(
+            cells.replace(",", " x "),
+            ranks,
+            f"{found.seconds:.0f} s",
+            f"{found.cpu_seconds:.0f} s",
+            f"{found.gigabytes:.1f} GB",
+            FIELDS.get(cells, ""),
+            summary["verdict"],
+            f"{sum(fine.values())}, and {jacobians} Jacobian",
+            f"{summary['model']['error'] or 0:.2g}",
+        )
+        profiles.append(f"{cells}, {summary['model']['name']}: {_profile(summary['seconds'])}")
+    print("", *profiles, sep="\n")
+
+
+def _profile(seconds: dict[str, float]) -> str:
+    return ", ".join(f"{stage} {spent:.0f} s" for stage, spent in seconds.items())
+
+
+def _counts(cells: str) -> list[int]:
+    return [int(count) for count in cells.split(",")]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("meshes", nargs="*", default=list(FIELDS), help="such as 500,500 or 32,32,32")
+    parser.add_argument("--ranks", type=int, default=2)
+    parser.add_argument("--stages", action="store_true")
+    parser.add_argument("--write", type=Path, metavar="FOLDER", help="only write the first mesh's case there")
+    parser.add_argument("--stages-of", help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.write:
+        large_field(_counts(arguments.meshes[0])).write(arguments.write)
+    elif arguments.stages_of:
+        measure(_counts(arguments.stages_of))
+    elif arguments.stages:
+        stages()
+    else:
+        fields(arguments.meshes, arguments.ranks)
 
 
 if __name__ == "__main__":

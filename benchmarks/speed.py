@@ -1,130 +1,103 @@
-"""Print the speed figures as Markdown tables, in units of the baseline that is timed in the same run."""
+"""Print the speed table: the whole `invert` command on one core, in solves of the baseline, timed in the same run."""
 
 import argparse
-import json
+import math
 import tempfile
-from functools import partial
+import time
+from collections.abc import Callable
 from pathlib import Path
 
-from mpi4py import MPI
-
 import numpy as np
+import parts
 from baseline import Baseline
-from cases import CHANNELS, write_cases
-from ensemble import solves_per_effective_sample
-from measure import header, in_turns, median_seconds, python, row, run
+from cases import write_case
+from measure import fastest_seconds, header, inverted, row
 from threadpoolctl import threadpool_limits
 
 import fenics_fracinv as fi
-from fenics_fracinv.inference.evaluator import Evaluator
-from fenics_fracinv.inference.settings import Settings
-from fenics_fracinv.inference.target import Target
 from fenics_fracinv.model.problem import statement_of
-from fenics_fracinv.parallel import Team
-from fenics_fracinv.workflow.coarsening import coarse_system
-from fenics_fracinv.workflow.inversion import Inversion
 
-TARGETS = {"orders-two-modes": 50, "diffusivity-field": 250, "orders-and-diffusivity": 1000, "reaction-field": 6000}
-
-
-def prepared(folder: Path) -> tuple[Inversion, Target, Baseline]:
-    """A case's model as `invert` builds it, and the baseline on the same mesh and steps."""
-    case = fi.load_case(folder / "case.toml")
-    inversion, data = Inversion(case.problem, case.observations, case.unknowns, "auto", Settings()), case.observations
-    target = Target(inversion.model, inversion.unknowns.prior, inversion.likelihood, Evaluator())
-    target.evaluator.team.threads, target.evaluator.team._pool = 1, None
-    return inversion, target, Baseline(statement_of(case.problem).diffusivity, round(data.t.max() / 0.02))
-
-
-def evaluations(root: Path) -> None:
-    header("one evaluation", "time", "baseline", "cost", "target")
-    rng = np.random.default_rng(0)
-    inversion, target, baseline = prepared(root / "orders-two-modes")
-    problem, data = inversion.discrete.problem, inversion.discrete.observations
-    ours = fi.solve(problem, data).u().x.array[np.argsort(statement_of(problem).domain._cells)]
-    difference = np.abs(baseline.solve(problem.orders, problem.weights) - ours).max()
-    if difference > 1e-8:
-        raise RuntimeError(f"the baseline solves another problem: u differs by {difference:g}")
-
-    def report(name: str, target: Target, draws: np.ndarray, goal: str) -> None:
-        unit, seconds, ratio = in_turns(baseline.solve, partial(target.log_posterior, draws))
-        seconds /= len(draws)
-        time = f"{seconds * 1e6:.1f} µs" if seconds < 1e-4 else f"{seconds * 1e3:.2f} ms"
-        row(name, time, f"{unit:.3f} s", f"1/{ratio * len(draws):,.0f} solve", goal)
-
-    report("a sample of the orders", target, rng.standard_normal((5000, 2)), "1/3,000")
-    inversion, fine, baseline = prepared(root / "diffusivity-field")
-    system = coarse_system(inversion.discrete, fi.GMsFEM(coarse_cells=[5, 5], basis=6), Team())
-    model = inversion.discrete.model(system, inversion.unknowns.map, tolerance=inversion.tolerance)
-    coarse, draws = Target(model, fine.prior, fine.likelihood, fine.evaluator), rng.standard_normal((64, 12))
-    for name, target, goal in (("fine grid", fine, "1/6; aim 1/20"), ("coarse model", coarse, "1/80")):
-        report(f"a diffusivity field, {name}", target, draws, goal)
-        seconds, _, ratio = in_turns(partial(target.gradient, draws), partial(target.log_posterior, draws))
-        row("its value and adjoint gradient", f"{seconds / 64 * 1e3:.2f} ms", "", f"{ratio:.2f} evaluations", 2)
-    seconds = median_seconds(partial(run, python("-m", "fenics_fracinv", "--help")))
-    row("`fracinv --help`", f"{seconds:.2f} s", "", "", "0.3 s")
+TARGETS = {  # at most, aim
+    "multiscale-large": ("8, 2 GB", 3),
+    "orders-two-modes": (20, 10),
+    "diffusivity-field": (45, 25),
+    "orders-and-diffusivity": (80, 40),
+    "reaction-field": (300, 100),
+    "thin-sheet": (150, 40),
+    "few-data": (150, 40),
+}
+IN_PAPER_SOLVES = ("thin-sheet", "few-data")  # their own meshes are too small to be a unit
+PARTS = {
+    "coarse-sample": parts.coarse_sample,
+    "fine-sample": parts.fine_sample,
+    "evaluations": parts.evaluations,
+    "ranks": parts.two_ranks,
+    "emcee": parts.emcee,
+}
+DEFAULT = [*TARGETS, "coarse-sample"]
+_PAPER_CELLS, _STEPS = 80 * 80, 30
+_CELLS_TIMED = 25 * _PAPER_CELLS  # in all the repeats of a baseline, of which there are 2 at least
 
 
-def commands(root: Path, scratch: Path, with_emcee: bool) -> None:
-    header("whole `invert` command", "time", "baseline", "solves", "target", "ESS a second", "emcee, projected")
-    for name, goal in TARGETS.items():
-        _, target, baseline = prepared(root / name)
-        words = python("-m", "fenics_fracinv", "invert", root / name / "case.toml", "-o", scratch / "out", "--force")
-        before = baseline.seconds()
-        seconds = median_seconds(partial(run, words), 3 if goal < 1000 else 1)
-        unit, summary = (before + baseline.seconds()) / 2, json.loads((scratch / "out" / "summary.json").read_text())
-        rival = "not run"
-        if with_emcee:
-            target = Target(target.model, target.prior, target.likelihood, Evaluator(Team(MPI.COMM_WORLD)))
-            count, converged = solves_per_effective_sample(target, 40_000)
-            bound = ("", "") if converged else ("at most ", "over ")
-            rival = f"{bound[0]}{1 / (count * unit):.2g} ({bound[1]}{count:.0f} solves each)"
-        label = name if summary["verdict"] == "reliable" else f"{name} (UNRELIABLE)"
-        row(
-            label,
-            f"{seconds:.1f} s",
-            f"{unit:.3f} s",
-            f"{seconds / unit:,.0f}",
-            f"{goal:,}",
-            f"{summary['ess'] / seconds:,.1f}",
-            rival,
-        )
+def baseline_of(folder: Path) -> tuple[Baseline, int]:
+    """On the case's own mesh and medium if that is a square one, and otherwise on the paper's mesh."""
+    statement = statement_of(fi.load_case(folder / "case.toml").problem)
+    shape = statement.domain.grid.tensor_shape or ()
+    is_own = len(shape) == 2 and shape[0] == shape[1] and folder.name not in IN_PAPER_SOLVES
+    diffusivity = statement.diffusivity if is_own else np.ones(_PAPER_CELLS)
+    return Baseline(diffusivity, _STEPS), diffusivity.size
 
 
-def two_ranks(root: Path) -> None:
-    header("stage", "one rank", "two ranks", "speed-up", "target")
-    words = python(Path(__file__).with_name("stages.py"), root / "diffusivity-field" / "case.toml", ranks=2)
-    for name, (one, two, ratio) in json.loads(run(words)).items():
-        row(name, f"{one:.2f} s", f"{two:.2f} s", f"{ratio:.2f}", 1.7)
-
-
-def demo_memory(scratch: Path) -> None:
-    script = (
-        f"import atexit, sys; sys.path.append({str(Path(__file__).parent)!r}); import measure, fenics_fracinv.cli; "
-        "atexit.register(lambda: print(measure.peak_megabytes())); fenics_fracinv.cli.main()"
+def command(folder: Path, scratch: Path, repeats: int, on_cpu: bool) -> None:
+    baseline, cells = baseline_of(folder)
+    clock: Callable[[], float] = time.process_time if on_cpu else time.perf_counter
+    unit = fastest_seconds(baseline.solve, int(np.clip(_CELLS_TIMED // cells, 2, 25)), clock)
+    runs = [inverted(folder / "case.toml", scratch / "out") for _ in range(repeats)]
+    seconds, summary = min(run.cpu_seconds if on_cpu else run.seconds for run in runs), runs[0].summary
+    side = math.isqrt(cells)
+    row(
+        folder.name,
+        f"{seconds:.1f} s",
+        f"{runs[0].gigabytes:.2f} GB",
+        f"{unit:.3f} s on {side} x {side}",
+        f"{seconds / unit:.{1 if seconds < 10 * unit else 0}f}",
+        *TARGETS.get(folder.name, ("", "")),
+        summary["verdict"],
+        f"{summary['ess']:,.0f}",
     )
-    output = run(python("-c", script, "invert", CHANNELS / "case.toml", "-o", scratch / "out", "--force"))
-    print(f"\nThe 5,000-sample demo peaks at {float(output.split()[-1]):.0f} MB (target: 500 MB).")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=Path, help=f"a folder with cases of your own: {', '.join(TARGETS)}")
-    parser.add_argument("--only", choices=["evaluations", "commands", "ranks"], help="print one table")
-    parser.add_argument("--no-emcee", action="store_true", help="leave out emcee, which takes minutes")
+    parser.add_argument(
+        "rows", nargs="*", default=DEFAULT, help=f"folders with a case.toml, or any of {', '.join([*TARGETS, *PARTS])}"
+    )
+    parser.add_argument("--cases", type=Path, help="a folder with cases of those names, in place of the generated ones")
+    parser.add_argument("--repeats", type=int, default=2, help="runs of each command, of which the fastest counts")
+    parser.add_argument("--cpu", action="store_true", help="count CPU time, for a machine that is busy")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-        scratch = Path(folder)
-        if arguments.cases is None:
-            write_cases(scratch)
-        root = arguments.cases or scratch
-        if arguments.only in (None, "evaluations"):
-            evaluations(root)
-            demo_memory(scratch)
-        if arguments.only in (None, "commands"):
-            commands(root, scratch, not arguments.no_emcee)
-        if arguments.only in (None, "ranks"):
-            two_ranks(root)
+    cases = [name for name in arguments.rows if name not in PARTS]
+    for name in cases:
+        if name not in TARGETS and not (Path(name) / "case.toml").is_file():
+            parser.error(f"{name} is neither a row nor a folder with a case.toml")
+    print(f"The kernels use {parts.instruction_set()}.")
+    with tempfile.TemporaryDirectory() as temporary, threadpool_limits(1):
+        scratch = Path(temporary)
+
+        def folder_of(name: str) -> Path:
+            if name not in TARGETS:
+                return Path(name).resolve()
+            if arguments.cases:
+                return arguments.cases / name
+            return scratch / name if (scratch / name).exists() else write_case(name, scratch)
+
+        if cases:
+            header("case", "time", "memory", "baseline", "solves", "at most", "aim", "verdict", "ESS")
+        for name in cases:
+            command(folder_of(name), scratch, arguments.repeats, arguments.cpu)
+        for name in arguments.rows:
+            if name in PARTS:
+                PARTS[name](folder_of)
 
 
 if __name__ == "__main__":

@@ -86,3 +86,5 @@ void project(int64_t count, int64_t m, int64_t n, int64_t groups, const int64_t 
         }
     }
 }
+
+int vector_width(void) { return WIDTH; }
