@@ -44,6 +44,8 @@ def examine(system: System, loads: Sequence[Load], shift: float) -> tuple[float,
         plain = factor.solve(load).flows
         factor.refine = True
         refined = factor.solve(load).flows
-        error, size = (total(system.grid.comm, np.abs(flows).max(initial=0), MPI.MAX) for flows in (plain - refined, refined))
+        error, size = (
+            total(system.grid.comm, np.abs(flows).max(initial=0), MPI.MAX) for flows in (plain - refined, refined)
+        )
         loss = max(loss, error / max(size, 1e-300))
     return max(0.0, 1 / (_MARGIN * theta) - shift), loss
