@@ -7,34 +7,11 @@ import numpy as np
 import pytest
 import toys
 from scipy import stats
+from toys import assert_right, run
 
 import fenics_fracinv as fi
 from fenics_fracinv.inference import diagnostics
-from fenics_fracinv.inference.landscape import survey
 from fenics_fracinv.inference.regularised import find_map
-from fenics_fracinv.inference.sampling import sample
-from fenics_fracinv.inference.settings import Settings
-from fenics_fracinv.inference.verdict import missed_mass, objections
-
-
-def run(target, seed=0, **options):
-    rng = np.random.default_rng(seed)
-    landscape = survey(target, rng)
-    draws, _ = sample(target, landscape, Settings(**options), None, rng)
-    missed = missed_mass(draws, landscape.cover, lambda x: x)[0]
-    spent = target.evaluator.budget if target.evaluator.left <= 0 else None
-    return draws, objections(draws, missed=missed, missed_at="", model_error=None, failed=0.0, spent=spent)
-
-
-def assert_right(target, truth, draws):
-    """Within four standard errors. That of a log deviation depends on the excess kurtosis."""
-    mean, sd, evidence = truth
-    for column, values in enumerate(target.prior.physical(draws.points).T):
-        got = diagnostics.describe(values, draws.weights)
-        assert abs(got["mean"] - mean[column]) < 4 * sd[column] / np.sqrt(draws.ess)
-        assert abs(np.log(got["sd"] / sd[column])) < 4 * np.sqrt((got["kurtosis"] + 2) / (4 * draws.ess))
-    assert abs(draws.evidence[0] - evidence) < min(0.1, 4 * draws.evidence[1] + 0.002)
-
 
 ONE_MODE = [toys.gaussian, toys.shifted, toys.sparse, toys.hierarchical, toys.unknown_noise]
 

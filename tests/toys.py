@@ -1,12 +1,17 @@
-"""Posteriors that are known in closed form or by quadrature."""
+"""Posteriors that are known in closed form or by quadrature, and the harness that holds a sampler to them."""
 
 import numpy as np
 from scipy import stats
 from scipy.special import logsumexp
 
 import fenics_fracinv as fi
+from fenics_fracinv.inference import diagnostics
 from fenics_fracinv.inference.evaluator import Evaluator
+from fenics_fracinv.inference.landscape import survey
+from fenics_fracinv.inference.sampling import sample
+from fenics_fracinv.inference.settings import Settings
 from fenics_fracinv.inference.target import Target
+from fenics_fracinv.inference.verdict import missed_mass, objections
 from fenics_fracinv.noise.gaussian import Gaussian
 from fenics_fracinv.priors.joint import Joint
 
@@ -14,10 +19,10 @@ from fenics_fracinv.priors.joint import Joint
 class Toy:
     """A function of a batch of parameters as a forward model, differentiated by complex steps."""
 
-    name, chunk, threaded, cheap = "toy", 1024, False, True
+    name, chunk, threaded = "toy", 1024, False
 
-    def __init__(self, function):
-        self.predict = function
+    def __init__(self, function, cheap=True):
+        self.predict, self.cheap = function, cheap
 
     def jacobian(self, p):
         return self.predict(p), np.stack([self.predict(p + 1e-30j * e).imag * 1e30 for e in np.eye(p.shape[1])], -1)
@@ -27,11 +32,30 @@ class Toy:
         return predicted, lambda cotangent: np.einsum("bn,bnd->bd", cotangent, jacobian)
 
 
-def target(function, priors, data, noise, budget=3e6):
+def target(function, priors, data, noise, budget=3e6, cheap=True):
     noise = None if noise is None else np.full(len(data), noise)
     prior = Joint(priors)
     likelihood = Gaussian(np.array(data), noise, prior.columns.get("noise", np.zeros(0, dtype=int)))
-    return Target(Toy(function), prior, likelihood, Evaluator(budget=budget))
+    return Target(Toy(function, cheap), prior, likelihood, Evaluator(budget=budget))
+
+
+def run(target, seed=0, **options):
+    rng = np.random.default_rng(seed)
+    landscape = survey(target, rng)
+    draws, _ = sample(target, landscape, Settings(**options), None, rng)
+    missed = missed_mass(draws, landscape.cover, lambda x: x)[0]
+    spent = target.evaluator.budget if target.evaluator.left <= 0 else None
+    return draws, objections(draws, missed=missed, missed_at="", model_error=None, failed=0.0, spent=spent)
+
+
+def assert_right(target, truth, draws):
+    """Within four standard errors. That of a log deviation depends on the excess kurtosis."""
+    mean, sd, evidence = truth
+    for column, values in enumerate(target.prior.physical(draws.points).T):
+        got = diagnostics.describe(values, draws.weights)
+        assert abs(got["mean"] - mean[column]) < 4 * sd[column] / np.sqrt(draws.ess)
+        assert abs(np.log(got["sd"] / sd[column])) < 4 * np.sqrt((got["kurtosis"] + 2) / (4 * draws.ess))
+    assert abs(draws.evidence[0] - evidence) < min(0.1, 4 * draws.evidence[1] + 0.002)
 
 
 def field(modes, **options):

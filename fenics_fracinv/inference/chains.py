@@ -82,9 +82,9 @@ class Chains:
         self.points = np.hstack([self.points, np.stack(points, axis=1)])
         self.values = np.hstack([self.values, np.stack(values, axis=1)])
 
-    def tune(self, count: int, modes: Mixture, rng: np.random.Generator, *, emulated: bool) -> None:
-        """Set the metric from the history, and in its place make `count` moves that tune the step."""
-        self._move.adapt(self._density, self.draws().points, modes, self._density.target.effort.curvatures)
+    def tune(self, count: int, seen: Array, modes: Mixture, rng: np.random.Generator, *, emulated: bool) -> None:
+        """Set the metric from the points `seen`, and replace the history by `count` moves that tune the step."""
+        self._move.adapt(self._density, seen, modes, self._density.target.effort.curvatures)
         self.forget()
         for _ in range(count):
             self.advance(1, rng, tune=True)

@@ -13,7 +13,7 @@ from .views import FlatView
 
 _THIN = 3.0  # prior deviations over the posterior's, in a direction across the sheet
 _TRIED = 48  # seeds on which a choice of axes is tried
-_RETURNED = 0.9  # share of them that must be on the branch that a common start reaches
+_RETURNED = 0.93  # share of them, by the root of their density, that must be on the branch that a common start reaches
 _DEPTH = 16.0  # below the top in log density, a knot is of no use
 _FEWEST_KNOTS = 8  # for each direction along the sheet, and one more
 _WIDER = 1.4  # than the seeds, knots are spread
@@ -37,7 +37,7 @@ def _axes(target: Target, seeds: Array) -> Axes | None:
         own = axes.climb(target, along, across)
         shared = axes.climb(target, along, np.tile(np.median(across, axis=0), (len(seeds), 1)))
         same = np.linalg.norm(own.offsets(shared.across), axis=1) < 1
-        if np.mean(same & np.isfinite(own.masses)) >= _RETURNED:
+        if normalised(own.masses / 2) @ same >= _RETURNED:
             return axes
     return None
 

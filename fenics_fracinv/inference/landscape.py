@@ -1,6 +1,6 @@
 """Where the posterior's mass may lie: its modes, found from many starts, and the ridges that leave them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import ndtri, softmax
@@ -26,6 +26,8 @@ class Landscape:
     """A local Gaussian fit at each mode, the heaviest first."""
     cover: Mixture
     """The same, with a chain of narrower fits in place of the modes that lie on a curved ridge."""
+    peaks: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    """(k, d) every summit that the search reached, the highest first, however little mass it has."""
 
 
 def _mixture(fits: list[_Fit]) -> Mixture:
@@ -79,6 +81,7 @@ def find_modes(target: Target, starts: Array) -> list[_Fit]:
     if not np.isfinite(local.value).any():
         raise SolveError("the model fails at every start that was drawn from the prior. Narrow the priors.")
     distinct = np.flatnonzero(~_shadowed(points, local, 2.0))
+    distinct = distinct[np.argsort(-local.value[distinct], kind="stable")]
     return [_fit(local.value[i], points[i], local.precision[i]) for i in distinct]
 
 
@@ -140,7 +143,8 @@ def _walk(
 
 def survey(target: Target, rng: np.random.Generator, mirrors: list[Array] | None = None) -> Landscape:
     """`mirrors` are permutations of the unknowns that leave the posterior as it is."""
-    found = _mixture(find_modes(target, _starts(target, rng)))
+    summits = find_modes(target, _starts(target, rng))
+    found = _mixture(summits)
     starts = np.vstack([found.centres, *(found.centres[:, mirror] for mirror in mirrors or [])])
     modes = _mixture(find_modes(target, starts)) if mirrors else found
     heights = target.smooth(modes.centres)
@@ -155,4 +159,4 @@ def survey(target: Target, rng: np.random.Generator, mirrors: list[Array] | None
         floor = heights.max() - _RIDGE_DEPTH
         onward = _walk(target, centre, precision, axis, 1, floor, fits)
         fits += onward + _walk(target, centre, precision, axis, -1, floor, fits + onward[4:])[1:]
-    return Landscape(modes, _mixture(fits))
+    return Landscape(modes, _mixture(fits), np.array([centre for _, centre, _ in summits]))

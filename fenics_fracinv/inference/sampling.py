@@ -30,7 +30,8 @@ def sample(
             if good or target.evaluator.left <= 0:
                 return draws, None
         with stage("tempered sequential Monte Carlo"):
-            return smc(steering, proposal, landscape.modes, settings.target_ess or effort.chain_ess, least, rng), None
+            wanted = settings.target_ess or effort.chain_ess
+            return smc(steering, proposal, landscape.modes, wanted, least, rng), None
 
     with stage("finding the MAP point"):
         first = landscape.modes.centres[0] if start is None else start

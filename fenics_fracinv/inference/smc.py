@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array
 from . import evidence
 from .chains import Chains
 from .draws import LEAST_ESS, Draws
@@ -14,6 +15,7 @@ from .tempering import temper
 
 _WARM_UPS = (4, 8, 6)  # moves after each setting of the metric
 _MOST_RESTARTS = 3
+_LEAST_GROWTH = 0.15  # of the chains, between two judgements
 _STUCK = 3  # effective draws a chain, below which the chains count as still warming up
 
 
@@ -40,11 +42,11 @@ class _Run:
         self.chains = Chains(quick, starts, self.move, self.proposal)
         self.chains.advance(2, rng, tune=True)
         for length in _WARM_UPS:
-            self._tune(length)
+            self._tune(length, self.chains.draws().points)
 
-    def _tune(self, length: int) -> None:
+    def _tune(self, length: int, seen: Array) -> None:
         if self.steering.target.evaluator.left > 0:
-            self.chains.tune(length, self._modes, self._rng, emulated=self.steering.emulates)
+            self.chains.tune(length, seen, self._modes, self._rng, emulated=self.steering.emulates)
 
     def _approved(self) -> bool:
         chains = self.chains
@@ -70,16 +72,15 @@ class _Run:
         elif steering.emulates:
             steering.solve(np.unique(chains.points[:, -4:].reshape(-1, chains.points.shape[2]), axis=0))
             steering.refit()
-        history = chains.points
+        seen = chains.draws().points
         chains.steer(steering.target, steering.target, chains.places)
-        chains.points = history
-        self._tune(_WARM_UPS[-1])
+        self._tune(_WARM_UPS[-1], seen)
         self._hand_over()
 
 
 def _shortfall(draws: Draws, least_ess: float) -> float:
     """By what factor the chains seem too short."""
-    return max(least_ess / max(draws.ess, 1), LEAST_ESS / max(draws.tail_ess or 0, 1))
+    return max(least_ess / max(draws.ess, 1), LEAST_ESS / max(draws.tail_ess or 0, 1), 1 + _LEAST_GROWTH / 3)
 
 
 def smc(
@@ -95,7 +96,9 @@ def smc(
             break
         run.restart(demote=restart > 0)
     while (draws.ess < least_ess or draws.thin_tailed or draws.unmixed) and evaluator.left > 0:
-        growth = np.clip(_shortfall(draws, least_ess) - 0.95, 0.15, 1)
+        shortfall = _shortfall(draws, least_ess)
+        evaluator.progress.reached(1 / shortfall)
+        growth = np.clip(shortfall - 0.95, _LEAST_GROWTH, 1)
         chains.advance(int(chains.points.shape[1] * growth) + 1, rng)
         draws = chains.draws()
     details = {

@@ -18,6 +18,7 @@ from .target import Target
 _KEPT_ESS = 0.5  # share of the particles, at each stage
 _MOST_STAGES = 200
 _MOST_MOVES = 4  # in a stage
+_SHARE_OF_WORK = 0.25  # roughly; the chains that follow take the rest
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,7 @@ def temper(
         if rise == 1 - power:
             return Tempered(points, 1.0, stages)
         power += rise
+        evaluator.progress.reached(power * _SHARE_OF_WORK)
         density = Density(target, power, proposal)
         move.adapt(density, points, modes, effort.curvatures)
         state, moved = density.at(points), 0.0

@@ -11,6 +11,8 @@ from .target import Quadratic, Target
 class View:
     """z = c."""
 
+    is_flat = False
+
     def __init__(self, target: Target) -> None:
         self.target = target
 
@@ -35,6 +37,8 @@ class View:
 
 class FlatView(View):
     """With `labels`, the sheet is that of the sorted points."""
+
+    is_flat = True
 
     def __init__(self, target: Target, sheet: Sheet, labels: Labels | None) -> None:
         super().__init__(target)
