@@ -66,6 +66,7 @@ INLINE Factor sliced(const Factor *whole, int slice) {
   else if (f->m == 6) function(f, 6, 1, 1, __VA_ARGS__);               \
   else function(f, f->m, 1, 1, __VA_ARGS__)
 
+#ifndef KERNELS_ONLY /* for a source that includes this one for its parts */
 #if SAMPLES == LOADS
 /* `updates` holds Schur complements on their way to the parent, as packed lower triangles. */
 void factorise(const Factor *whole, F *updates, V *strip) {
@@ -104,3 +105,4 @@ void solve(const Factor *whole, int64_t refinements, const Entry *source, const 
     }
   }
 }
+#endif

@@ -131,7 +131,7 @@ def rival_error(fine: Target, found: Search) -> float:
 
     Far from its anchor the model may be wrong enough to hide a mode from the sampler, and so from any check on draws.
     """
-    peaks = found.landscape.modes.centres[1 : 1 + _MOST_RIVALS]
+    peaks = found.landscape.peaks[1 : 1 + _MOST_RIVALS]
     if not len(peaks):
         return 0.0
     target = replace(found.target, evaluator=Evaluator())
