@@ -4,7 +4,7 @@ import ast
 import importlib.util
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, python, succeeded
 
 import fenics_fracinv as fi
 
@@ -72,3 +72,9 @@ def test_every_released_name_is_there_and_documented():
     for name in fi.__all__:
         assert getattr(fi, name).__doc__
         assert f"`{name}" in manual
+
+
+def test_a_command_does_not_wait_for_libraries_that_few_runs_need():
+    script = "import sys, fenics_fracinv.workflow.commands; print(*sys.modules)"
+    loaded = set(succeeded(python("-c", script)).stdout.split())
+    assert not loaded & {"scipy.stats", "scipy.optimize", "scipy.interpolate", "scipy.signal", "pandas", "xarray"}

@@ -20,7 +20,7 @@ from .restated import Restated
 _REFIT_STARTS = 14  # from the prior, beside the best point and the prior's median
 _REFIT_STEPS = 25
 _SOLVES_OF_A_REDUCTION = 2.0
-_SAMPLES_IN_A_SOLVE = 150.0  # on the coarse model, so that the cost is never overrated
+_SAMPLES_IN_A_SOLVE = 30.0  # on the fine grid
 
 
 def misfit_at(target: Target, best: Array, predicted: Array) -> Misfit:
@@ -82,7 +82,8 @@ def _cost(target: Target) -> float:
     """A fixed operator is reduced at a few shifts. Otherwise each sample is a share of a solve."""
     if target.model.cheap:
         return _SOLVES_OF_A_REDUCTION
-    return _SOLVES_OF_A_REDUCTION + target.evaluator.counts.total() / _SAMPLES_IN_A_SOLVE
+    on_fine_grid = sum(count for (model, _), count in target.evaluator.counts.items() if model == "fine")
+    return _SOLVES_OF_A_REDUCTION + on_fine_grid / _SAMPLES_IN_A_SOLVE
 
 
 def _by_name(moves: Callable[[Array], Array], columns: Mapping[str, Array]) -> Callable[[Array], dict[str, float]]:

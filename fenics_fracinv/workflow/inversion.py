@@ -1,7 +1,7 @@
 """The inverse problem."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Protocol
 
@@ -24,7 +24,7 @@ from ..priors.specs import Prior
 from ..progress import Progress
 from ..reduction.options import GMsFEM
 from ..results.posterior import Posterior, keep_origin
-from ..wholefield.route import WholeFields, is_whole
+from ..wholefield.layout import is_whole
 from .finite import FiniteUnknowns
 from .identity import identify
 from .origin import Origin
@@ -99,6 +99,14 @@ class Route(Protocol):
     def infer(self, evaluator: Evaluator, journal: Journal | None) -> Posterior: ...
 
 
+def _route_for(priors: Mapping[str, Prior]) -> Callable[..., Route]:
+    if not is_whole(priors):
+        return FiniteUnknowns
+    from ..wholefield.route import WholeFields  # its imports would slow every small run
+
+    return WholeFields
+
+
 class Inversion:
     """Making one checks all the input, and solves nothing."""
 
@@ -114,8 +122,7 @@ class Inversion:
         self._started = time.perf_counter()
         with threadpool_limits(1):
             self.discrete = Discrete(problem, observations)
-            kind = WholeFields if is_whole(priors) else FiniteUnknowns
-            self.route: Route = kind(self.discrete, priors, reduction, settings, waived_checks(ignore))
+            self.route = _route_for(priors)(self.discrete, priors, reduction, settings, waived_checks(ignore))
         self._origin = Origin(problem, observations, priors)
         self.identity = identify(self.discrete, priors, reduction, settings)
 
