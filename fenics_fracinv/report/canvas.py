@@ -66,19 +66,29 @@ def png_bytes(figure: Figure) -> bytes:
 
 
 def panels(
-    count: int, columns: int, size: tuple[float, float], *, gap: float = 0.85, top: float = 0.62, right: float = 0.3
+    count: int,
+    columns: int,
+    size: tuple[float, float],
+    *,
+    gap: float = 0.85,
+    top: float = 0.62,
+    right: float = 0.3,
+    between: float = 0.85,
 ) -> tuple[Figure, list[Place]]:
-    """Places for `count` plots of `size`, in rows of up to `columns`. Lengths are in inches; `top` holds a legend."""
+    """Places for `count` plots of `size`, in rows of up to `columns`.
+
+    Lengths are in inches: `gap` is between the columns, `between` the rows, and `top` holds a legend.
+    """
     columns = min(columns, count)
     rows = -(-count // columns)
-    left, below = 0.85, 0.85
+    left, bottom = 0.85, 0.55
     width = max(left + columns * (size[0] + gap) - gap + right, 5.6)
-    height = top + rows * (size[1] + below) - 0.3
+    height = top + rows * (size[1] + between) - between + bottom
     places = []
     for index in range(count):
         row, column = divmod(index, columns)
         x = left + column * (size[0] + gap)
-        y = height - top - size[1] - row * (size[1] + below)
+        y = height - top - size[1] - row * (size[1] + between)
         places.append((x / width, y / height, size[0] / width, size[1] / height))
     return Picture((width, height), dpi=DPI), places
 

@@ -70,10 +70,17 @@ def _quantity(data: Mapping[str, Array], row: int) -> str:
     return str(data["kind"][row]).replace("_", " ")
 
 
-def _series(data: Mapping[str, Array], rows: Array) -> Curve:
+def _place_names(points: Array) -> list[str]:
+    """For distinct points (any, dimension), with three digits or as many more as tell them apart."""
+    for digits in range(3, 18):
+        names = [", ".join(f"{x:.{max(digits, len(str(int(x))))}g}" for x in point) for point in points]
+        if len(set(names)) == len(names):
+            break
+    return [f"x = {name}" if points.shape[1] == 1 else f"({name})" for name in names]
+
+
+def _series(data: Mapping[str, Array], rows: Array, title: str) -> Curve:
     rows = rows[np.argsort(data["t"][rows], kind="stable")]
-    place = [f"{data[axis][rows[0]]:.7g}" for axis in "xyz" if axis in data]
-    title = f"x = {place[0]}" if len(place) == 1 else f"({', '.join(place)})"
     return Curve(title, _quantity(data, rows[0]), rows, data["t"][rows], "time")
 
 
@@ -103,13 +110,15 @@ def select(data: Mapping[str, Array], *, by_experiment: bool) -> Selection:
     for part in _groups(rows[~in_profiles], *runs, data["kind"]):
         sensors = _groups(part, *places)
         times = len(np.unique(data["t"][part]))
-        if len(part) >= _FEWEST_TIMES * len(sensors) or times > len(sensors):
+        if min(times, len(part) / len(sensors)) >= _FEWEST_TIMES or times > len(sensors):
             timed.append(sensors)
         else:
             in_profiles[part] = True
     charts = []
     for sensors in spread(timed, _MOST_CHARTS):
-        curves = [_series(data, part) for part in spread(sensors, _MOST_SENSORS)]
+        shown = spread(sensors, _MOST_SENSORS)
+        names = _place_names(np.array([[axis[part[0]] for axis in places] for part in shown]))
+        curves = [_series(data, part, name) for part, name in zip(shown, names, strict=True)]
         charts.append(Chart(experiment(sensors[0]), curves))
     profiles = spread(_groups(rows[in_profiles], *runs, data["kind"], data["t"]), _MOST_PROFILES)
     return Selection(charts, [_profile(data, part, experiment(part)) for part in profiles])

@@ -73,10 +73,11 @@ def pairs(columns: Mapping[str, Array], truth: Mapping[str, float]) -> Figure:
     width, height = count * side + 1.1, count * side + 0.8
     figure = Picture((width, height), dpi=DPI)
     thinned = [values[:: len(values) // _MOST_POINTS + 1] for values in columns.values()]
+    alpha = float(np.clip(600 / len(thinned[0]), 0.3, 1))
     for column, row in itertools.combinations(range(len(names)), 2):
         corner = (0.95 + column * side) / width, (0.7 + (count - row) * side) / height
         axes = figure.add_axes((*corner, 0.85 * side / width, 0.85 * side / height))
-        axes.plot(thinned[column], thinned[row], ".", color=BLUE, markersize=3, alpha=0.3, markeredgewidth=0)
+        axes.plot(thinned[column], thinned[row], ".", color=BLUE, markersize=3, alpha=alpha, markeredgewidth=0)
         if names[column] in truth and names[row] in truth:
             axes.plot(truth[names[column]], truth[names[row]], "+", color="black", markersize=10, label="truth")
         axes.margins(0.1)

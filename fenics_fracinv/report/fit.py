@@ -15,6 +15,7 @@ type Table = Mapping[str, Array]
 _FEWEST_FOR_A_BAND = 6  # rows; fewer get a bar each
 _FEWEST_ROWS_FOR_A_BAND = 40  # against their numbers, where neighbours may have nothing in common
 _MOST_RESIDUAL_PANELS = 6
+_LONGEST_LEGEND = 105  # characters in a line
 _DERIVATIVE_RANGE = 1e-4  # of the largest, below which a derivative is only noise
 
 
@@ -102,8 +103,9 @@ def _chart(figure: Figure, places: list[Any], chart: Chart, table: Table) -> Non
     handles, labels = linear.get_legend_handles_labels()
     labels[0] = f"{chart.title}data at {labels[0]}"
     style = {"handletextpad": 0.2, "columnspacing": 0.8, "borderaxespad": 0.1, "handlelength": 1.2, "fontsize": 8}
+    columns = 7 if sum(map(len, labels)) < _LONGEST_LEGEND else 4
     entries = [*handles, linear.lines[1]], [*labels, "model"]
-    linear.legend(*entries, loc="lower left", bbox_to_anchor=(0.2, 1.02), ncols=7, markerscale=1.6, **style)
+    linear.legend(*entries, loc="lower left", bbox_to_anchor=(0.2, 1.02), ncols=columns, markerscale=1.6, **style)
 
 
 @styled
@@ -113,7 +115,7 @@ def fit(selection: Selection, table: Table) -> Figure:
     count = timed + len(selection.profiles)
     columns = min(count, 2 if count == 4 and not timed else 3)
     size = (2.35 if columns == 3 else 7.4 / columns - 0.3, 2.0)
-    figure, places = panels(count, columns, size, gap=0.9, top=0.62 if selection.profiles else 0.4)
+    figure, places = panels(count, columns, size, gap=0.9, top=0.62 if selection.profiles else 0.45)
     for number, chart in enumerate(selection.charts):
         _chart(figure, places[3 * number : 3 * number + 3], chart, table)
     for curve, place in zip(selection.profiles, places[timed:], strict=True):

@@ -15,7 +15,11 @@ from .raster import Cells, View
 
 type Groups = Mapping[str, Mapping[str, Array]]
 
-_MARKS = {"sensor": {"marker": "o", "markerfacecolor": "white"}, "well": {"marker": "^", "markerfacecolor": "red"}}
+_MARKS = {  # a sensor in a well shows on top of it
+    "well": {"marker": "^", "markerfacecolor": "red", "markersize": 8, "zorder": 2},
+    "sensor": {"marker": "o", "markerfacecolor": "white", "markersize": 4, "zorder": 3},
+}
+_CROWD = 40  # marks, which are then drawn smaller
 _SIDE = 2.2  # inches
 _ZOOM_AREA = 0.15  # of the mesh. A window about the sensors is shown alone if it is smaller than this ...
 _ZOOM_DENSITY = 3.0  # ... and its cells are this many times denser than the mesh's
@@ -90,8 +94,8 @@ def _map(figure: Figure, place: Place, view: View, image: Array, colours: dict, 
     )
     for label, points in marks.items():
         if len(points):
-            size = 4.5 if len(points) < 40 else 2.5
-            style = {"markersize": size, "markeredgecolor": "black", "markeredgewidth": 0.5, **_MARKS[label]}
+            style: dict[str, Any] = {"markeredgecolor": "black", "markeredgewidth": 0.5, **_MARKS[label]}
+            style["markersize"] *= 1 if len(points) < _CROWD else 0.6
             inside = (view.window[0] - points) * (view.window[1] - points) <= 1e-9 * np.ptp(view.window, axis=0) ** 2
             axes.plot(*points[inside.all(axis=1)].T[list(view.axes)], linestyle="", label=label, clip_on=False, **style)
     axes.set(xlim=view.extent[0], ylim=view.extent[1])
@@ -121,11 +125,15 @@ def _maps(shown: list[tuple[Layer, View]], cells: Cells, marks: dict[str, Array]
         )
         for scale in set(scales)
     }
-    figure, places = panels(len(shown), 3, _size(views), gap=1.25 if len(views) == 1 else 0.8, right=0.8, top=0.7)
+    figure, places = panels(len(shown), 3, _size(views), gap=0.85, right=0.8, top=0.7, between=0.45)
     for index, ((layer, view), image, place) in enumerate(zip(shown, images, places, strict=True)):
         axes = _map(figure, place, view, image, colours[layer.scale], marks)
         cut = "".join(f", {'xyz'[a]} = {view.through[a]:.4g}" for a in range(len(view.through)) if a not in view.axes)
         axes.set_title(layer.title + cut)
+        if len(views) == 1 and index % 3:
+            axes.set(yticks=[], ylabel="")
+        if index < len(shown) - 3:
+            axes.set(xticks=[], xlabel="")
         if index % 3 == 2 or scales[index + 1 : index + 2] != [layer.scale]:
             inch = 1 / figure.get_figwidth()
             bar = figure.add_axes((place[0] + place[2] + 0.08 * inch, place[1], 0.1 * inch, place[3]))
@@ -156,7 +164,7 @@ def _lines(name: str, groups: Groups, truth: Array | None, marks: dict[str, Arra
     for axes in (left, right):
         for label, points in marks.items():
             if len(points):
-                style = {"linestyle": "", "markeredgecolor": "black", "markersize": 4.5, "clip_on": False}
+                style = {"linestyle": "", "markeredgecolor": "black", "clip_on": False}
                 axes.plot(
                     points, 0 * points, transform=axes.get_xaxis_transform(), label=label, **style, **_MARKS[label]
                 )

@@ -29,17 +29,18 @@ def notebook_html(summary: dict[str, Any]) -> str:
 
 def report_html(summary: dict[str, Any], groups: dict[str, dict[str, Array]]) -> str:
     from .canvas import png_bytes
-    from .plots import Plots
+    from .plots import MOST_MARGINALS, MOST_PAIRED, Plots
 
     def embedded(figure: "Figure") -> str:
         return "data:image/png;base64," + base64.b64encode(png_bytes(figure)).decode()
 
     plots = Plots(summary, groups)
-    table, selection, columns = plots.table(), plots.selection, plots.columns()
+    table, selection = plots.table(), plots.selection
+    scalars = list(summary["parameters"])  # a field's coefficients say less than its maps
     inside = (table["prediction_low"] <= table["value"]) & (table["value"] <= table["prediction_high"])
     pictures = {
-        "marginals": embedded(plots.marginals()) if columns else None,
-        "pairs": embedded(plots.pairs()) if len(columns) > 1 else None,
+        "marginals": embedded(plots.marginals(scalars[:MOST_MARGINALS])) if scalars else None,
+        "pairs": embedded(plots.pairs(scalars[:MOST_PAIRED])) if len(scalars) > 1 else None,
         "fields": {name: embedded(plots.field(name)) for name in summary["fields"]},
         "fit": embedded(plots.fit()),
         "residuals": embedded(plots.residuals()),

@@ -12,7 +12,7 @@ from ..errors import InputError, suggest
 from . import curves, distributions, fit, maps
 from .columns import draw_columns, flattened
 
-_MOST_MARGINALS, _MOST_PAIRED = 12, 5
+MOST_MARGINALS, MOST_PAIRED = 12, 5
 _FIRST_MODES = 3  # of each field, which stand for the rest
 
 
@@ -73,12 +73,12 @@ class Plots:
     ) -> Figure:
         if label in (others or {}):
             raise InputError(f"two runs are called {label!r}. Give another label.")
-        runs = {label: self._chosen(names, _MOST_MARGINALS)}
+        runs = {label: self._chosen(names, MOST_MARGINALS)}
         runs |= {name: other.columns() for name, other in (others or {}).items()}
         return distributions.marginals(runs, self.columns("prior"), self._truths(truth))
 
     def pairs(self, names: Sequence[str] | None = None, truth: Mapping[str, Any] | None = None) -> Figure:
-        if len(columns := self._chosen(names, _MOST_PAIRED)) < 2:
+        if len(columns := self._chosen(names, MOST_PAIRED)) < 2:
             raise InputError("a plot of pairs needs two unknowns. Use plot_marginals.")
         return distributions.pairs(columns, self._truths(truth))
 

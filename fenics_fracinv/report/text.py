@@ -11,6 +11,9 @@ SAMPLERS = {
     "implicit": "implicit sampling around one MAP point",
     "lmap": "LMAP",
     "pcn": "pCN",
+    "hamiltonian": "Hamiltonian chains that keep the prior",
+    "marginal": "importance sampling of the scalars, with the fields integrated out",
+    "exact": "exact draws of a Gaussian posterior",
 }
 """A sampler that is not listed is shown by its name."""
 
@@ -104,7 +107,8 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Model", f"{'fine grid' if model['name'] == 'fine' else model['name']}. {model['reason']}"),
         ("Effective sample size", f"{summary['ess']:,.0f} of {figures['draws']:,} draws{tails}"),
     ]
-    optional = {"Pareto k": figures["pareto_k"], "R-hat": figures["rhat"], "Coarse model's error": model["error"]}
+    error = "Model's error" if model["name"] == "fine" else "Coarse model's error"
+    optional = {"Pareto k": figures["pareto_k"], "R-hat": figures["rhat"], error: model["error"]}
     rows += [(label, f"{value:.3f}") for label, value in optional.items() if value is not None]
     rows.append(("RMSE of the best fit", to_precision(summary["rmse"], None)))
     if evidence and evidence["value"] is not None:
