@@ -20,6 +20,9 @@ _UMBRELLA_SHARE = 0.05
 _CARRIED_FITS = 16  # of the search, into a sheet's coordinates
 _TAIL = 2.5  # deviations from the mean, beyond which a place on a sheet counts by its share in the variance
 _MOST_LEVERAGE = 6.0
+_WIDE_POWER = 0.5  # of the posterior, in a share of what a sheet's mixture is fitted to; it leads out to the ends
+_WIDE_SHARE = 0.3
+_KNOT_DEPTH = 9.0  # below the highest in log density, a knot is no scout
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,13 @@ class _Scouts:
     places: Array
     values: Array
     """The log posterior density in the view's coordinates."""
+
+
+def _truncated(log_weights: Array) -> Array:
+    """Weights that sum to 1, with the heaviest sqrt(count) cut to one size, so that no few draws rule a fit."""
+    weights = normalised(log_weights)
+    weights = np.minimum(weights, np.sort(weights)[-int(np.sqrt(len(weights)))] or 1.0)
+    return weights / weights.sum()
 
 
 class Refitter:
@@ -76,9 +86,11 @@ class Refitter:
         if view is None:
             return None
         self.view = view
-        if len(found.points):
-            places, log_factors = view.places(found.points)
-            self._scouts = _Scouts(found.points, places, found.values + log_factors)
+        knots = view.sheet.knots
+        knots = knots[knots.masses > knots.masses.max() - _KNOT_DEPTH]
+        points = np.vstack([found.points, view.sheet.axes.points(knots.along, knots.across)])
+        places, log_factors = view.places(points)
+        self._scouts = _Scouts(points, places, target.log_posterior(points) + log_factors)
         return flat_proposal(view, fits, rng)
 
     def next(self, batch: Batch) -> Mixture:
@@ -86,10 +98,10 @@ class Refitter:
         rounds = self._rounds = [*self._rounds, batch][-_POOLED_ROUNDS:]
         pool = np.vstack([old.places for old in rounds])
         values = np.concatenate([old.log_weights + old.proposal.log_density(old.places) for old in rounds])
-        values += self._log_leverage(batch, np.vstack([old.points for old in rounds]))
         drawn_from = logsumexp([np.log(len(old)) + old.proposal.log_density(pool) for old in rounds], axis=0)
-        weights = normalised(values - drawn_from)
-        weights = np.minimum(weights, np.sort(weights)[-int(np.sqrt(len(weights)))] or 1.0)
+        weights = _truncated(values - drawn_from)
+        if self.view.is_flat:
+            weights = (1 - _WIDE_SHARE) * weights + _WIDE_SHARE * _truncated(_WIDE_POWER * values - drawn_from)
         broad, proposal = umbrella(pool, weights), batch.proposal.refitted(pool, weights)
         if len(places := self.unreached(batch, _HEAVY)):
             variances = np.diag(np.linalg.inv(broad.precisions[0]))
