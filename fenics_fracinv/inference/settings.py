@@ -51,6 +51,8 @@ class Settings:
             if self.method == "implicit" and self.target_ess > self.count:
                 raise InputError(f"target_ess cannot exceed the {self.count} samples.")
         check_limit("samples", max(self.count, self.target_ess or 0))
+        if self.budget and self.method not in ("auto", "smc") and self.budget < self.count:
+            raise InputError(f"the budget of {self.budget:,} cannot pay for {self.count:,} samples. Raise it.")
         if (self.chains or 1) > self.count:
             raise InputError(f"there are more chains than the {self.count} samples.")
 
