@@ -181,3 +181,16 @@ def test_a_model_needs_data_only_for_its_density_and_takes_no_whole_field():
         model.log_posterior([0, 0])
     with pytest.raises(fi.InputError, match="with modes"):
         fi.Model(general_problem(6), mixed_sensors(), unknowns={"diffusivity": fi.Field(length=0.5, std=0.3)})
+
+
+def test_a_whole_field_predicts_from_its_kept_draws(tmp_path):
+    def problem(**changes):
+        return general_problem(5, step=None, **{"diffusivity": 1.0, "source": 1.0} | changes)
+
+    data = fi.solve(problem(), mixed_sensors()).simulate(noise=0.05)
+    unknowns = {"source": fi.Field(length=0.4, std=0.5, covariance="matern", smoothness=1.5)}
+    fi.invert(problem(), data, unknowns=unknowns).save(tmp_path)
+    posterior, later = fi.load(tmp_path), mixed_sensors(times=[2.0])
+    source = 3.0 + posterior.field_draws["source"].mean(axis=0)
+    wanted = fi.solve(problem(source=source), later).predicted  # the readings are linear in the source
+    assert posterior.predict(later, problem=problem(source=3.0))["predicted"] == pytest.approx(wanted, abs=1e-4)

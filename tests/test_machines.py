@@ -1,9 +1,11 @@
 """Machines that lack a compiler, mix launchers, limit the CPU, round differently, or write to a log."""
 
+import hashlib
 import json
 import math
 import os
 import re
+from types import SimpleNamespace
 
 from mpi4py import MPI
 
@@ -115,6 +117,19 @@ def test_a_journal_serves_points_that_differ_in_their_last_bits(tmp_path):
     assert run(first) == 10
     assert run(np.nextafter(first, 9)) == 0
     assert run(first + 1e-4 * (np.arange(10) == 5)[:, None]) == 4
+
+
+def test_a_journal_of_format_1_serves_the_same_points_and_becomes_format_2(tmp_path):
+    points = np.array([[0.25, -1.0]])
+    key = hashlib.sha256(b"toy/solves/" + points.tobytes()).digest()[:16]
+    np.savez(tmp_path / "solves-000000.npz", keys=np.frombuffer(key, np.uint8)[None], values=[7.0], ends=[1])
+    (tmp_path / "inputs.json").write_text('{"format": 1, "digest": "abc", "signature": [1.0]}')
+    with pytest.raises(fi.InputError, match="other inputs"):
+        Journal(tmp_path, Identity.of([], lambda: "xyz"), np.ones(1), MPI.COMM_SELF, print)
+    journal = Journal(tmp_path, Identity.of([], lambda: "abc"), np.ones(1), MPI.COMM_SELF, print)
+    model = SimpleNamespace(name="toy", chunk=4, threaded=False, cheap=False)
+    assert Evaluator(memory=journal).run(model, "solves", np.sin, points).tolist() == [[7.0]]
+    assert json.loads((tmp_path / "inputs.json").read_text())["format"] == 2
 
 
 def test_ranks_that_round_differently_fail_or_send_large_messages():

@@ -6,7 +6,7 @@ import subprocess
 import time
 
 import pytest
-from helpers import FIELD, command, fracinv, succeeded, write_small_case
+from helpers import FIELD, command, fracinv, python, succeeded, write_small_case
 
 import fenics_fracinv as fi
 from fenics_fracinv.forward.fields import FieldModel
@@ -62,3 +62,17 @@ def test_a_checkpoint_saves_the_solves_and_survives_damage(case, tmp_path, monke
         segment.write_bytes(segment.read_bytes()[:-50])
     assert run().parameters == first.parameters
     assert len(calls) > 100
+
+
+def test_a_checkpoint_serves_a_processor_that_rounds_differently(case, tmp_path):
+    script = f"""
+import fenics_fracinv as fi
+case = fi.load_case({str(case)!r}, overrides=[{FIELD!r}])
+print(fi.invert(case.problem, case.observations, unknowns=case.unknowns, checkpoint="kept").parameters["order_1"]["sd"])
+"""
+    older = {"OPENBLAS_CORETYPE": "Nehalem", "NPY_DISABLE_CPU_FEATURES": "X86_V3 X86_V4 AVX512_ICL AVX512_SPR"}
+    first = succeeded(python("-c", script, cwd=tmp_path))
+    written = sorted((tmp_path / "kept").iterdir())
+    second = succeeded(python("-c", script, cwd=tmp_path, env=os.environ | older))
+    assert float(second.stdout) == pytest.approx(float(first.stdout), rel=1e-9)
+    assert sorted((tmp_path / "kept").iterdir()) == written

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..fractional.readout import Readout
 
-_CHUNK_VALUES = 2_000_000  # samples times readings
+_CHUNK_VALUES = 1_000_000  # samples times readings
 
 
 class RowModel(Protocol):

@@ -1,7 +1,9 @@
 """The windows for any readings: with a step or without, integrated or not, at infinity, and in long records."""
 
+import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -57,6 +59,10 @@ class Timeline:
     readout: Readout | None = None
 
 
+_IN_USE: WeakKeyDictionary[Readout, tuple[tuple, Timeline]] = WeakKeyDictionary()
+"""Each map that a model still holds, with its inputs and the rest of its timeline. Other meshes' models share it."""
+
+
 def timeline_of(
     times: Array,
     channels: Array,
@@ -68,6 +74,25 @@ def timeline_of(
 ) -> Timeline:
     """Reading i is taken at `times[i]`. Readings with the same whole number in `channels` share a transfer function."""
     integrated = np.zeros(len(times), dtype=bool) if integrated is None else integrated
+    rows = hashlib.sha256(times.tobytes() + channels.tobytes() + integrated.tobytes()).digest()
+    inputs = (rows, *signals, step, contour)
+    for readout, (known, rest) in list(_IN_USE.items()):
+        if known == inputs:
+            return replace(rest, readout=readout)
+    timeline = _new_timeline(times, channels, signals, step, integrated, contour)
+    if timeline.readout:
+        _IN_USE[timeline.readout] = inputs, replace(timeline, readout=None)
+    return timeline
+
+
+def _new_timeline(
+    times: Array,
+    channels: Array,
+    signals: Sequence[Signal],
+    step: float | None,
+    integrated: Array,
+    contour: Contour | None,
+) -> Timeline:
     series = _long_series(times, channels, integrated, _LONG * len(signals)) if signals and step is None else []
     is_direct = np.ones(len(times), dtype=bool)
     for part in series:

@@ -12,6 +12,7 @@ from ..parallel import Team, adopt
 from ..progress import Progress
 
 _CHUNKS_A_WORKER = 16  # between two chances to write a checkpoint
+_WIDE_CHUNKS_A_WORKER = 2  # a block is held twice for a moment, and predictions may be a long record's
 
 
 class ForwardModel(Protocol):
@@ -80,15 +81,17 @@ class Evaluator:
             return self.team.map(solve, some, threaded=model.threaded)
 
         is_quick = model.cheap and kind == "predictions"  # these are quicker made than stored
-        results: list[Array] = []
-        block = _CHUNKS_A_WORKER * self.team.workers
+        block = (_WIDE_CHUNKS_A_WORKER if kind == "predictions" else _CHUNKS_A_WORKER) * self.team.workers
+        rows = np.empty((0, 1))
         for first in range(0, len(chunks), block):
             some = chunks[first : first + block]
             if self._memory is None or is_quick:
-                results += solve_all(some)
+                parts = solve_all(some)
             else:
-                results += self._replay(self._memory, f"{model.name}/{kind}/", some, solve_all)
-        rows = np.concatenate(results)
+                parts = self._replay(self._memory, f"{model.name}/{kind}/", some, solve_all)
+            if not first:
+                rows = np.empty((len(points), parts[0].shape[1]))
+            np.concatenate(parts, out=rows[first * model.chunk : (first + block) * model.chunk])
         self.counts[model.name, kind] += len(points)
         self.failures += int(np.isnan(rows[:, 0]).sum())
         return rows

@@ -22,6 +22,8 @@ from ..priors.specs import Prior
 from ..progress import Progress
 from ..results.intervals import evenly, intervals
 from ..results.posterior import Posterior, groups_of
+from ..wholefield.forecast import predict_draws
+from ..wholefield.layout import is_whole
 from .identity import is_run_of_format_1
 from .model import model_of
 from .origin import Origin
@@ -115,6 +117,8 @@ def _at_draws(
     posterior: Posterior, discrete: Discrete, priors: Mapping[str, Prior], evaluator: Evaluator
 ) -> tuple[Array, Array, Mapping[str, Array]]:
     """Readings (draws, n) at equally weighted parameters (draws, d), and each unknown's columns in those."""
+    if is_whole(priors):
+        return predict_draws(discrete, priors, groups_of(posterior)["field_draws"], evaluator)
     unknowns, model = model_of(discrete, priors)
     columns = unknowns.prior.columns
     check_fields(posterior, discrete.statement, unknowns, _stacked(posterior.draws, columns))

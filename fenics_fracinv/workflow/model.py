@@ -20,6 +20,7 @@ from ..model.problem import Problem
 from ..model.unknowns import Unknowns
 from ..parallel import Team
 from ..priors.specs import Field, Prior, support_of
+from ..wholefield.layout import is_whole
 from .finite import FiniteUnknowns
 
 _TOLERANCE = 1e-8  # of a series, where no noise level says what is enough
@@ -51,7 +52,7 @@ class Model:
         if not isinstance(unknowns, Mapping):
             raise InputError("unknowns must map names to priors, like {'order_1': Uniform(0, 1)}.")
         for name, prior in unknowns.items():
-            if isinstance(prior, Field) and (prior.modes is None or name not in ("diffusivity", "reaction")):
+            if is_whole({name: prior}):
                 raise InputError(
                     f"unknowns.{name}: Model takes a field only on the diffusivity or the reaction, and with modes."
                 )
