@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .results.solution import Solution
     from .workflow.inversion import invert
     from .workflow.model import Model
+    from .workflow.sample import sample
     from .workflow.solving import solve
 
 __version__ = "0.1.0"
@@ -62,6 +63,7 @@ __all__ = [
     "read_mesh",
     "read_observations",
     "read_schedule",
+    "sample",
     "solve",
 ]
 
@@ -84,6 +86,7 @@ _MODULES = {
     "results.posterior": ["Posterior", "load"],
     "results.solution": ["Solution"],
     "workflow.model": ["Model"],
+    "workflow.sample": ["sample"],
     "workflow.solving": ["solve"],
 }
 

@@ -1,5 +1,6 @@
 """The command line: arguments, and nothing else."""
 
+import gc
 import importlib
 import os
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
@@ -25,8 +26,14 @@ Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 
 
 def _workflow(module: str = "commands") -> ModuleType:
-    require_dolfinx()
-    return importlib.import_module(f".workflow.{module}", __package__)
+    """What imports make lives as long as the process, so the garbage collector is spared from walking it."""
+    gc.disable()
+    try:
+        require_dolfinx()
+        return importlib.import_module(f".workflow.{module}", __package__)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _version(wanted: bool) -> None:
@@ -138,4 +145,5 @@ def main() -> None:
             nowhere = stack.enter_context(open(os.devnull, "w"))
             stack.enter_context(redirect_stdout(nowhere))
             stack.enter_context(redirect_stderr(nowhere))
+        stack.callback(gc.freeze)  # or the exit would take half a second to collect what it is about to drop
         app(prog_name="fracinv")
