@@ -14,7 +14,7 @@ from scipy import stats
 
 import fenics_fracinv as fi
 
-TIMES = np.linspace(120, 14_400, 120)
+TIMES = np.linspace(1800, 9000, 61)
 LEVEL = 0.9
 SAMPLES = 1000
 MEDIANS = {"diffusivity": 2e-3, "weight_1": 3e-4, "noise": 0.02, "memory": 600.0, "freedom": 4.0}
