@@ -120,7 +120,7 @@ def _time_of(kinds: list[Holds]) -> tuple[int, Holds]:
 
 
 def _header(shape: _Shape, first: int, names: Sequence[str]) -> int | None:
-    """The row that has one of the `names`, or else the one that calls a column the time, or else the last of text."""
+    """The row that has one of the `names`, or else the one that calls a column the time, or else any text over the values."""
     page = shape.page
     cuts = {row: page.cut(row, shape.delimiter) for row in reversed(range(max(first - _TALLEST_HEADER, 0), first))}
     if shape.delimiter == "\t":
@@ -131,7 +131,7 @@ def _header(shape: _Shape, first: int, names: Sequence[str]) -> int | None:
         [row for row in (*text, *wide) if any(matches(wide[row], name) for name in names)],
         [row for row in text if any(map(TIME_NAME.match, wide[row]))],
         [row for row in reversed(text) if any(map(TIME_UNIT.match, wide[row]))],
-        text,
+        [row for row in text if shape.cells(row)[1][0]],
         [row for row in wide if TIME_NAME.match(wide[row][0]) and row == first - 1],
     )
     return next((rows[0] for rows in ranked if rows), None)
