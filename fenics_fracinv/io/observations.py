@@ -13,9 +13,9 @@ from ..model.series import Instrument, Series, Setting, Source
 from .sensors import read_sensors
 from .series import read_series
 from .tables.columns import Choice, bare
+from .tables.options import Options, Start
 from .tables.pages import Tabular, name_of
 from .tables.readings import Readings, refuse_idle_dates
-from .tables.times import Options, Start
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,9 +13,9 @@ from ..model.series import Source
 from .observations import answer_for
 from .series import read_series
 from .tables.columns import Choice
+from .tables.options import Options, Start
 from .tables.pages import Tabular, name_of
 from .tables.readings import Readings
-from .tables.times import Options, Start
 
 type Interpolation = Literal["step", "linear"]
 

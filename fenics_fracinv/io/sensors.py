@@ -6,10 +6,10 @@ from dataclasses import replace
 from ..errors import InputError
 from .tables.columns import TIME_NAME, Holds, bare, chosen, contents, matches
 from .tables.layout import header_layout
+from .tables.options import Options, time_columns
 from .tables.pages import Tabular, read_table
 from .tables.readings import Readings, check_widths
 from .tables.table import SPACES, Table
-from .tables.times import Options, time_columns
 
 _ROLES = ("kind", "t", "x", "y", "z", "value", "noise")
 _ALIASES = {"time": "t", "r": "x", "radius": "x", "sigma": "noise", "sd": "noise", "std": "noise"}

@@ -9,10 +9,10 @@ from ..errors import InputError
 from .numbers import is_number
 from .tables.columns import TIME_NAME, TIME_UNIT, TIMES, Holds, bare, chosen, contents, listing, title
 from .tables.layout import series_layout
+from .tables.options import Options, TimeColumns, time_columns
 from .tables.pages import Tabular, read_table
 from .tables.readings import Readings, check_widths
 from .tables.table import SPACES, Table
-from .tables.times import Options, TimeColumns, time_columns
 
 _COUNTER = re.compile(r"|#|n[or]?\.?|id|index|rec(ord)?|row|scan|sample")
 

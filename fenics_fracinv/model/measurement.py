@@ -30,10 +30,9 @@ def noise_inputs(observations: Observations) -> tuple[object, ...]:
     """For a digest, what `table_of` does not show of the instruments. It is empty if they state nothing."""
     series, series_of_row = series_of(observations)
     settings = [one.instrument.stated() for one in series]
-    partial = observations.noise is not None and np.isnan(observations.noise).any()
-    if not (any(settings) or partial):
-        return ()
-    return settings, series_of_row, np.nan_to_num(observations.noise) if partial else None  # type: ignore[arg-type]
+    if observations.noise is not None and np.isnan(observations.noise).any():
+        return settings, series_of_row, np.nan_to_num(observations.noise)
+    return (settings, series_of_row) if any(settings) else ()
 
 
 def has_noise(observations: Observations, columns: Mapping[str, Array]) -> bool:

@@ -98,8 +98,9 @@ def likelihood(scope: Scope, data: Array) -> Likelihood:
     ]
     if set(errors) == {Instrument()}:
         return Gaussian(data, numbers, np.zeros(0, dtype=int))
-    if set(errors) == {Instrument(noise=levels[0])} and levels[0] in scope.columns:
-        return Gaussian(data, None, scope.columns[levels[0]])
+    for name, column in scope.columns.items():
+        if name == levels[0] and set(errors) == {Instrument(noise=name)}:
+            return Gaussian(data, None, column)
     parts = []
     for stated in dict.fromkeys(errors):
         members = np.flatnonzero(np.array([other == stated for other in errors])[series_of_row])

@@ -9,15 +9,13 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError, SetupError, suggest
-from ..limits import check_limit
+from .rows import COLUMNS, aligned, stacked
 from .series import Instrument, Series, Setting
 
 if TYPE_CHECKING:
     import pandas
 
 KINDS = ("flux", "value", "level", "total_flux", "cumulative", "mean")
-_COLUMNS = ("kind", "t", "points", "values", "noise", "experiment")
-_TEXTS = ("kind", "experiment")
 
 
 class Observations:
@@ -78,7 +76,7 @@ class Observations:
         lines: Array | None = None,
         notes: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
-        vars(self).update(_aligned(columns))
+        vars(self).update(aligned(columns))
         self._series: tuple[Series, ...] = (series,)
         self._series_of_row = np.zeros(len(self), dtype=int)
         self._lines = np.zeros(len(self), dtype=int) if lines is None else lines
@@ -104,14 +102,7 @@ class Observations:
 
     def _replaced(self, **columns: Any) -> "Observations":
         other = copy.copy(self)
-        vars(other).update(_aligned({name: getattr(self, name) for name in _COLUMNS} | columns))
-        return other
-
-    def _with(self, values: ArrayLike | None, noise: ArrayLike | None) -> "Observations":
-        other = self._replaced(values=values, noise=noise)
-        other._validate()
-        if noise is not self.noise:
-            other._validate_noise()
+        vars(other).update(aligned({name: getattr(self, name) for name in COLUMNS} | columns))
         return other
 
     def __len__(self) -> int:
@@ -125,7 +116,7 @@ class Observations:
         chosen = np.atleast_1d(np.arange(len(self))[rows])  # type: ignore[index]
         if chosen.ndim != 1 or not chosen.size:
             raise InputError("that selects no rows of the observations. Give a slice, positions or a mask.")
-        columns = {name: getattr(self, name) for name in _COLUMNS}
+        columns = {name: getattr(self, name) for name in COLUMNS}
         part = self._replaced(**{name: column[chosen] for name, column in columns.items() if column is not None})
         present, part._series_of_row = np.unique(self._series_of_row[chosen], return_inverse=True)
         part._series = tuple(self._series[index] for index in present)
@@ -148,27 +139,6 @@ class Observations:
         return pandas.DataFrame(table_of(self))
 
 
-def _aligned(given: Mapping[str, Any]) -> dict[str, Array | None]:
-    """Each of the columns as a read-only array with an entry for each row, or as None."""
-    columns = {}
-    for name, column in given.items():
-        try:
-            if column is not None or name in ("kind", "t", "points"):
-                axes = 2 if name == "points" else 1
-                columns[name] = np.array(column, dtype=str if name in _TEXTS else float, ndmin=axes)
-        except (TypeError, ValueError):
-            raise InputError(f"the observations' {name} must be an array of numbers.") from None
-    if columns["points"].ndim > 2 or not 1 <= columns["points"].shape[1] <= 3:
-        raise InputError(f"points must have the shape (rows, dimension), not {columns['points'].shape}.")
-    count = max(len(column) for column in columns.values())
-    check_limit("observations", count)
-    for name, column in columns.items():
-        if len(column) not in (1, count) or (column.ndim > 1 and name != "points"):
-            raise InputError(f"the observations have {count} rows, but {name} has the shape {column.shape}.")
-        columns[name] = np.broadcast_to(column, (count, *column.shape[1:]))
-    return {name: columns.get(name) for name in _COLUMNS}
-
-
 def from_rows(
     columns: Mapping[str, Any], series: Series, lines: Array, notes: Mapping[str, Sequence[str]]
 ) -> Observations:
@@ -180,28 +150,21 @@ def from_rows(
 
 def joined(parts: Sequence[Observations]) -> Observations:
     """The rows of all the parts, in their order."""
-
-    def stacked(columns: Sequence[Array | None], blank: object) -> Array | None:
-        if all(column is None for column in columns):
-            return None
-        pairs = zip(parts, columns, strict=True)
-        return np.concatenate([np.full(len(part), blank) if column is None else column for part, column in pairs])
-
     first = parts[0]
     for part in parts:
         for name in ("points", "values"):
             ours, theirs = getattr(first, name), getattr(part, name)
             if np.shape(ours)[1:] != np.shape(theirs)[1:] or (ours is None) != (theirs is None):
                 raise InputError(f"{origin(first, 0)} and {origin(part, 0)} must give their {name} alike.")
-    blanks = {name: "" if name in _TEXTS else np.nan for name in _COLUMNS}
-    whole = first._replaced(**{name: stacked([getattr(p, name) for p in parts], blanks[name]) for name in _COLUMNS})
+    counts = [len(part) for part in parts]
+    whole = first._replaced(**{name: stacked([getattr(p, name) for p in parts], counts) for name in COLUMNS})
     whole._series = tuple(dict.fromkeys(series for part in parts for series in part._series))
     place = {series: index for index, series in enumerate(whole._series)}
     renumbered = [np.array([place[series] for series in part._series])[part._series_of_row] for part in parts]
     whole._series_of_row = np.concatenate(renumbered)
     whole._lines = np.concatenate([part._lines for part in parts])
     names = dict.fromkeys(name for part in parts for name in part._notes)
-    whole._notes = {name: np.asarray(stacked([part._notes.get(name) for part in parts], "")) for name in names}
+    whole._notes = {name: np.asarray(stacked([part._notes.get(name) for part in parts], counts)) for name in names}
     return whole
 
 
@@ -229,7 +192,11 @@ def names_experiment(observations: Observations) -> bool:
 
 def with_values(observations: Observations, values: ArrayLike | None, noise: ArrayLike | None) -> Observations:
     """The same rows with other values and other noise."""
-    return observations._with(values, noise)
+    other = observations._replaced(values=values, noise=noise)
+    other._validate()
+    if noise is not observations.noise:  # which may have gaps, where a series has an expression
+        other._validate_noise()
+    return other
 
 
 def with_series(

@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
-from ..tables.times import Options
+from ..tables.options import Options
 from .schema import Section
 
 

@@ -1,4 +1,4 @@
 """Tables as instruments and people write them.
 
-bytes -> pages (text, workbooks, loggers) -> layout -> Table -> columns -> readings (dates, clocks)
+bytes -> pages (text, workbooks, loggers) -> layout -> Table -> columns (options) -> readings (times)
 """

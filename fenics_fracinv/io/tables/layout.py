@@ -1,7 +1,7 @@
 """Finding a table on its page: the delimiter, the header, and where the preamble ends."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -102,7 +102,7 @@ def _shape(page: Page, date_format: str | None) -> _Shape | None:
     readings = [(worth, kinds) for worth, kinds in votes[delimiter] if worth]
     if not readings:
         return None
-    tally: dict[tuple[int, Holds], float] = Counter()
+    tally: dict[tuple[int, Holds], float] = defaultdict(float)
     for worth, found in readings:
         tally[_time_of(found)] += worth
     time, kind = max(reversed(tally), key=tally.__getitem__)  # of equals the last, since a preamble comes first
@@ -120,7 +120,7 @@ def _time_of(kinds: list[Holds]) -> tuple[int, Holds]:
 
 
 def _header(shape: _Shape, first: int, names: Sequence[str]) -> int | None:
-    """The row that has one of the `names`, or else the one that calls a column the time, or else any text over the values."""
+    """The row with one of the `names`, or else the one that calls a column the time, or else text over the values."""
     page = shape.page
     cuts = {row: page.cut(row, shape.delimiter) for row in reversed(range(max(first - _TALLEST_HEADER, 0), first))}
     if shape.delimiter == "\t":

@@ -12,8 +12,9 @@ from ...limits import check_limit
 from ...model.series import Source
 from ..numbers import SENTINELS, decimal_mark, is_missing, number, numbers
 from .columns import STEADY, Holds, holds, title
+from .options import Options, TimeColumns
 from .table import Table
-from .times import Options, TimeColumns, dated_times
+from .times import dated_times
 
 _LABELS = "units or labels"
 
@@ -74,7 +75,7 @@ class Readings:
             kept[row] = False
         self._narrow(kept)
         for sentinel in SENTINELS if self.values is not None else ():
-            self.keep(self.values != sentinel, f"value {sentinel:g}, a marker for none")
+            self.keep(np.asarray(self.values) != sentinel, f"value {sentinel:g}, a marker for none")
 
     def _narrow(self, kept: Array) -> None:
         if not kept.any():

@@ -1,11 +1,9 @@
-"""A table's time: the options that say where it stands and when it starts, and its dated columns."""
+"""From a table's columns of dates and clocks to seconds since the start."""
 
 import contextlib
 import datetime
 import re
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,101 +11,14 @@ from ...arrays import Array
 from ...errors import InputError
 from ..numbers import Exact, is_missing, numbers
 from ..text import shown
-from .clocks import Sequel, elapsed, zone_named
-from .columns import TIME_NAME, Choice, Holds, bare, chosen, title
-from .dates import Stamps, is_clock, is_date, read_stamps, spelled
+from .clocks import DAY, Sequel, elapsed, zone_named
+from .columns import bare, title
+from .dates import Stamps, is_clock, is_date, read_stamps
+from .options import MIDNIGHT, Options, Start, TimeColumns
 from .table import Table
-
-type Start = datetime.datetime | datetime.date | datetime.time | np.datetime64 | str
 
 _ANY_DAY = datetime.date(2000, 1, 1)
 _DITTO = ('"', "''", "〃")
-_HALF_OR_ZONE = re.compile(r"(?i:[ap]\.?m\.?)|UTC|GMT|[A-Z]{1,2}[SD]T|[CEW]ET|MES?Z|[+-]\d\d:\d\d")
-_DATE_NAME = re.compile(r"(date|datum|fecha|day|tag|doy|month|year)\b", re.IGNORECASE)
-_MIDNIGHT = re.compile(r"[ T]00?:00(:00)?$")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """How to read a table. `read_observations` describes each."""
-
-    time_column: Choice | Sequence[Choice] | None = None
-    value_column: Choice | None = None
-    start: Start | None = None
-    date_format: str | None = None
-    time_zone: str | None = None
-    sheet: str | None = None
-    decimal: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.date_format is not None and not isinstance(self.date_format, str):
-            raise InputError(f'date_format must be text such as "%d/%m/%Y", not {self.date_format!r}.')
-
-    @property
-    def time_choices(self) -> list[Choice]:
-        if self.time_column is None:
-            return []
-        return list(self.time_column) if isinstance(self.time_column, list | tuple) else [self.time_column]  # type: ignore[list-item]
-
-    @property
-    def names(self) -> list[str]:
-        """The columns that are chosen by name."""
-        return [choice for choice in (self.value_column, *self.time_choices) if isinstance(choice, str)]
-
-
-@dataclass(frozen=True)
-class TimeColumns:
-    columns: tuple[int, ...]
-    """One of numbers; or a date, a clock, or both, and perhaps AM or PM, a time zone and milliseconds."""
-    dated: bool
-
-
-def _check_no_date(table: Table, clock: int, value: int | None) -> None:
-    """A clock must not be read alone beside a date that was not recognised, such as a spreadsheet's serial number."""
-    for column, cells in enumerate(table.columns):
-        counts_days = column == clock - 1 and 1 < len(set(cells)) < len(cells) and cells[0][:1].isdigit()
-        named = _DATE_NAME.match(table.name(column)) and any(cells)
-        if column not in (clock, value) and (named or counts_days):
-            raise InputError(
-                f"the column {title(table, column)!r} seems to hold the dates, but {shown(cells[0])} is not read as "
-                "one. Format a spreadsheet's serial numbers as dates; or name the columns of the date and the clock, "
-                f"such as time_column = [{column + 1}, {clock + 1}], with a date_format for both."
-            )
-
-
-def _with_clock(table: Table, held: list[Holds], column: int) -> TimeColumns:
-    """A column of dates or of times of day, with those that complete it."""
-    dates = [other for other, kind in enumerate(held) if kind is Holds.DATE]
-    clocks = [other for other, kind in enumerate(held) if kind is Holds.CLOCK]
-    date = column if column not in clocks else min(dates, key=lambda other: abs(other - column), default=None)
-    columns = [column if date is None else date]
-    if date is not None and not any(":" in _MIDNIGHT.sub("", cell) for cell in table.columns[date]):
-        if TIME_NAME.match(table.name(date + 1)) and not re.match("elapsed|t$", bare(table.name(date + 1))):
-            clocks.append(date + 1)  # in a spelling that takes a date_format
-        columns += [column] if column != date else sorted(clocks, key=lambda other: abs(other - date - 0.5))[:1]
-    for following in table.columns[columns[-1] + 1 :]:
-        if not _HALF_OR_ZONE.fullmatch(Counter(following).most_common(1)[0][0]):
-            break
-        columns.append(columns[-1] + 1)
-    if bare(table.name(columns[-1] + 1)) == "ms":
-        columns.append(columns[-1] + 1)
-    return TimeColumns(tuple(columns), dated=True)
-
-
-def time_columns(table: Table, held: list[Holds], options: Options, usual: int) -> TimeColumns:
-    """The columns that the options name; or else with a start those of dates and clocks; or else the `usual` one."""
-    columns = [chosen(table, "time_column", choice) for choice in options.time_choices]
-    if len(columns) > 1:
-        return TimeColumns(tuple(columns), dated=True)
-    stamped = [held.index(kind) for kind in (Holds.DATE, Holds.CLOCK) if kind in held]
-    (column, *_) = columns or (stamped if options.start is not None else []) or [usual]
-    compact = spelled(table.columns[column][-1], options.date_format)  # such as 20240319, which is a number too
-    if held[column] in (Holds.DATE, Holds.CLOCK) or compact:
-        if held[column] is Holds.CLOCK and Holds.DATE not in held:
-            value = None if options.value_column is None else chosen(table, "value_column", options.value_column)
-            _check_no_date(table, column, value)
-        return _with_clock(table, held, column)
-    return TimeColumns((column,), dated=False)
 
 
 def _start(start: Start | None, first: str) -> datetime.datetime:
@@ -136,14 +47,14 @@ def _start(start: Start | None, first: str) -> datetime.datetime:
 def _texts(table: Table, columns: Sequence[int], rows: list[int]) -> list[str]:
     """The rows' dates and clocks as one text each. A date that is written once holds for the rows below it."""
     dates, *others = (list(table.taken(column)) for column in columns)
-    for cells in (others or [dates])[:1]:
-        if (gap := next((row for row in rows if is_missing(cells[row])), None)) is not None:
-            raise InputError(f"line {table.lines[gap]}: the time is missing. Fill it in, or remove the row.")
+    clocks = others[0] if others else dates
+    if (gap := next((row for row in rows if is_missing(clocks[row])), None)) is not None:
+        raise InputError(f"line {table.lines[gap]}: the time is missing. Fill it in, or remove the row.")
     _check_alike([dates[row] for row in rows], [table.lines[row] for row in rows])
     if not others:
         return [dates[row] for row in rows]
     for row, date in enumerate(dates):
-        dates[row] = dates[row - 1] if row and (not date or date in _DITTO) else _MIDNIGHT.sub("", date)
+        dates[row] = dates[row - 1] if row and (not date or date in _DITTO) else MIDNIGHT.sub("", date)
     stamps = list(map(" ".join, zip(dates, *others, strict=True)))
     return [stamps[row].strip() for row in rows]
 
@@ -175,6 +86,16 @@ def _check_spelling(texts: list[str], stamps: Stamps, start: datetime.datetime, 
             )
 
 
+def _as_read_off(stamps: Stamps, sensors: Array) -> Array:
+    """The rows by sensor, in the file's order, or against it if the file has the newest first."""
+    order = np.argsort(sensors, kind="stable")
+    if stamps.days is None:
+        return order
+    steps = np.diff((stamps.days * DAY + stamps.seconds)[order])[np.diff(sensors[order]) == 0]
+    newest_first = (steps < 0).sum() > max((steps > 0).sum(), 1)
+    return order[::-1] if newest_first else order
+
+
 def dated_times(
     table: Table, time: TimeColumns, rows: Array, sensors: Array, options: Options
 ) -> tuple[Array, str, list[str]]:
@@ -188,11 +109,7 @@ def dated_times(
     start = _start(options.start, texts[0])
     stamps = read_stamps(texts, lines.tolist(), options.date_format, start.date())
 
-    order = np.argsort(sensors, kind="stable")
-    if stamps.days is not None:
-        steps = np.diff((stamps.days * 86400 + stamps.seconds)[order])[np.diff(sensors[order]) == 0]
-        newest_first = (steps < 0).sum() > max((steps > 0).sum(), 1)
-        order = order[::-1] if newest_first else order
+    order = _as_read_off(stamps, sensors)
     heading = re.search(r"(UTC|GMT)\s?[+-]\d\d?(:?\d\d)?|\bUTC\b", table.name(columns[-1]))
     zones = [stamps.zones[row] or (heading[0] if heading else "") for row in order.tolist()]
     stamps = Stamps(None if stamps.days is None else stamps.days[order], (stamps.seconds + extra)[order], zones)
