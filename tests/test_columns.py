@@ -51,7 +51,11 @@ def test_a_blank_cell_never_moves_its_neighbours(path, values, delimiter, comma,
     expected = [
         [t, pair[column - 1]] for t, pair in enumerate([*values, (1.5, 2.5)], 1) if pair[column - 1] is not None
     ]
-    data = read(path, text, value_column=rows[0][column].upper())
+    try:
+        data = read(path, text, value_column=rows[0][column].upper())
+    except fi.InputError as error:  # short rows that line up may as well have been typed with one separator
+        assert pad and trimmed and "white space does not show" in str(error)
+        return
     assert pairs(data) == expected
     assert sum(files_read(data)[0]["left_out"].values()) == len(values) + 1 - len(expected)
 

@@ -11,6 +11,7 @@ _WORD = re.compile(
     rf'"([^"]*)"|({SPACED_STAMP}|\S+(?:\s+[(\[](?![\d.,]+\))[^)\]]{{0,30}}[)\]])?)', re.IGNORECASE
 )  # a unit in brackets stays with its name
 _NOT_ONLY_FIGURES = re.compile(r"[^\d\s.,:/eE+\-]")
+_GAP = re.compile(r"\s+(?=\S)|\s\s+$")
 _DIGIT = re.compile(r"\d")
 _WIDEST_LINE = 400
 """Wider lines were not lined up for a reader, and would make the matrix of characters large."""
@@ -46,7 +47,7 @@ def _by_position(texts: list[str], rows: list[list[str]], names: int) -> list[li
     blocks = _blocks([_solid(spread[row]) for row in readings])
     if all(len(rows[row]) >= len(blocks) for row in readings):
         return None
-    if len({gap for row in readings for gap in re.findall(r"\s+", texts[row].strip())}) < 2:
+    if len({gap for row in readings for gap in _GAP.findall(texts[row].lstrip())}) < 2:
         return None  # one separator throughout, so cells line up only by chance
     cut = list(rows)
     for row in readings:
