@@ -38,7 +38,7 @@ def graded_lines(stated: Array, near: float, growth: float, wells: Array, sensor
     marks = np.interp(fixed, samples, cells_before)
     counts = np.maximum(np.ceil(np.diff(marks) - 1e-6), 1).astype(int)
     counts[np.searchsorted(fixed, centres) - 1] = 1
-    between = [np.linspace(*ends, count + 1)[1:-1] for *ends, count in zip(marks[:-1], marks[1:], counts, strict=True)]
+    between = [np.linspace(marks[i], marks[i + 1], count + 1)[1:-1] for i, count in enumerate(counts.tolist())]
     return np.sort(np.append(fixed, np.interp(np.concatenate(between), cells_before, samples)))
 
 

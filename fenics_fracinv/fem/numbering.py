@@ -67,5 +67,5 @@ def given_order(mesh: Any) -> Array:
 
 def _ranks(comm: MPI.Comm, keys: Array) -> Array:
     """The place of each row of `keys` among those of all ranks, sorted by the last column first."""
-    start = comm.scan(len(keys)) - len(keys)
+    start = sum(comm.allgather(len(keys))[: comm.rank])
     return np.argsort(np.lexsort(pooled(comm, keys).T))[start : start + len(keys)]

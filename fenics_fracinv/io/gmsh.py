@@ -122,8 +122,8 @@ def _nodes_2(body: bytes, kinds: dict[str, str] | None) -> tuple[Array, Array]:
     if kinds is None:
         table = _Numbers(rows, None).take("double", 4 * int(count)).reshape(-1, 4)
         return table[:, 0].astype(np.int64), table[:, 1:]
-    table = np.frombuffer(rows, [("tag", kinds["int"]), ("x", kinds["double"], 3)], int(count))
-    return table["tag"].astype(np.int64), table["x"].astype(float)
+    records = np.frombuffer(rows, [("tag", kinds["int"]), ("x", kinds["double"], 3)], int(count))
+    return records["tag"].astype(np.int64), records["x"].astype(float)
 
 
 def _elements_2(body: bytes, kinds: dict[str, str] | None) -> list[Block]:

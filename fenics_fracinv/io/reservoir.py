@@ -11,8 +11,8 @@ from ..errors import InputError
 from .numbers import is_missing, is_number, number
 from .text import shown
 
-_NO_DATA = (-9966699, -999.25, -9.999, -9.9999, -9.99999)
-_NO_DATA += tuple(-float("9" * digits + "." + "9" * decimals) for digits in range(2, 11) for decimals in range(6))
+_NINES = [-float("9" * digits + "." + "9" * decimals) for digits in range(2, 11) for decimals in range(6)]
+_NO_DATA = (-9966699, -999.25, -9.999, -9.9999, -9.99999, *_NINES)
 """SGeMS's mark, that of well logs, and the rows of nines of GSLIB's programs."""
 _HUGE = 1e20  # GSLIB trims at 1e21, and other programs write 1e30 or the largest single-precision number
 

@@ -62,6 +62,7 @@ def _read_one_grid(path: Path) -> MeshFile:
     integers = [
         parts for key, parts in mesh.cell_data.items() if parts[0].dtype.kind in "iu" and not key.startswith("gmsh:")
     ]
+    tags: list[Array | None]
     if "gmsh:physical" in mesh.cell_data:
         tags = [np.ma.masked_equal(np.abs(part).ravel(), 0) for part in mesh.cell_data["gmsh:physical"]]
     else:
