@@ -23,6 +23,7 @@ MESHES = {
     "interval": lambda: box_mesh([9]),
     "rings": lambda: fi.radial_mesh(inner=0.01, outer=1, cells=9),
     "ball": lambda: fi.radial_mesh(inner=0, outer=1, cells=9, shape="sphere"),
+    "even": lambda: box_mesh([5, 6, 4], [1, 2, 3]),
     "turned": lambda: turned(box_mesh([6, 7])),
     "inactive": lambda: box_mesh([6, 7], active=np.arange(42) % 11 != 5),
     "file": lambda: fi.read_mesh(EXAMPLES / "aquifer" / "aquifer.msh"),

@@ -1,5 +1,6 @@
 """The mixed RT0/P0 forms in UFL, assembled by DOLFINx cell by cell."""
 
+import os
 from typing import Any
 
 from mpi4py import MPI
@@ -17,9 +18,10 @@ from .symmetry import Symmetry, girth, reciprocal
 def compiled(build: Any) -> Any:
     """Call `build(jit_options)` with the compiler cache to itself, cleared of what a killed run left."""
     with compiler_cache() as folder:
-        for source in folder.glob("libffcx_*.c"):
-            if not source.with_suffix(".c.cached").exists():
-                source.unlink(missing_ok=True)
+        names = set(os.listdir(folder))
+        for name in names:
+            if name.startswith("libffcx_") and name.endswith(".c") and f"{name}.cached" not in names:
+                (folder / name).unlink(missing_ok=True)
         return build({"cache_dir": folder})
 
 

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from mpi4py import MPI
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..errors import InputError
@@ -14,13 +13,21 @@ from .grid import Grid
 
 _TIE = 1e-7  # of the distance from a cell's centre to a facet
 _OFF_BOUNDARY = 0.45  # likewise: a point on a curved boundary is a little off the polygon that meshes it
+_FEW_PAIRS = 2_000_000  # of points and cells: trying them all is quicker than importing scipy.spatial
 
 
 def _candidates(grid: Grid, points: Array) -> tuple[Array, Array]:
     """Pairs (point, cell) that are close enough to be worth a test."""
     if not len(points):
         return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
-    tree, reach = KDTree(points), 1.5 * grid.radii
+    reach = 1.5 * grid.radii
+    if len(points) * len(reach) <= _FEW_PAIRS:
+        squares = sum((points[:, j] - grid.centres[:, j, None]) ** 2 for j in range(grid.dimension))
+        cells, owners = np.nonzero(squares <= reach[:, None] ** 2)
+        return owners, cells
+    from scipy.spatial import KDTree
+
+    tree = KDTree(points)
     cells = np.flatnonzero(tree.query_ball_point(grid.centres, reach, return_length=True))
     near = tree.query_ball_point(grid.centres[cells], reach[cells])
     return np.concatenate([np.zeros(0, dtype=int), *near]), np.repeat(cells, [len(found) for found in near])

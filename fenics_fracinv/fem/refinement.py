@@ -4,15 +4,13 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..limits import check_limit
-from .boxes import tensor_cells
+from .boxes import box_mesh, tensor_cells
 from .domain import Domain
 from .named import MeshArrays, NamedMesh, mesh_from_arrays
 from .numbering import bounding_box, cell_centres, cell_numbers, pooled
-from .shapes import facet_corners
 from .subdivision import Children, split_simplices, split_tensor_cells
 
 
@@ -34,6 +32,8 @@ def halved(domain: Domain, near: Array | None = None, layers: int = 2) -> Remesh
     mesh = domain.geometry()
     marked = np.ones(len(mesh.cells), dtype=bool) if near is None else _cells_near(mesh, near, layers)
     check_limit("cells", marked.sum() * 2**domain.grid.dimension)
+    if marked.all() and (shape := _even_shape(domain, mesh)):
+        return _halved_box(domain, shape)
     if mesh.cell_type in ("triangle", "tetrahedron"):
         children = split_simplices(mesh, marked)
     elif domain.radial and mesh.points.min() > 0:
@@ -62,10 +62,31 @@ def widened(domain: Domain, factor: float) -> Remeshed:
     return _inheriting(domain, "interval", Children(mesh.points, mesh.cells, parents, parent_facets))
 
 
+def _even_shape(domain: Domain, mesh: MeshArrays) -> tuple[int, ...] | None:
+    """(nz, ny, nx) if the mesh is what `box_mesh` makes of cells and size alone."""
+    named, shape = domain.named, domain.grid.tensor_shape
+    if shape is None or named.sides or named.regions or named.box or named.radial or named.bulges is not None:
+        return None
+    size = domain.grid.bounds[1]
+    even = tensor_cells([np.linspace(0, length, count + 1) for length, count in zip(size, shape[::-1], strict=True)])
+    if mesh.cell_type != even.cell_type:
+        return None
+    errors = np.abs(mesh.points.take(mesh.cells, axis=0) - even.points.take(even.cells, axis=0))
+    return shape if errors.max() <= 1e-12 * size.min() else None
+
+
+def _halved_box(domain: Domain, shape: tuple[int, ...]) -> Remeshed:
+    """DOLFINx builds an even box three times faster than a mesh from arrays."""
+    named = box_mesh([2 * count for count in shape[::-1]], domain.grid.bounds[1].tolist(), domain.grid.comm)
+    parents = np.ravel_multi_index(np.ix_(*(np.arange(count).repeat(2) for count in shape)), shape)
+    return Remeshed(replace(named, symmetry=domain.symmetry), parents.ravel())
+
+
 def _cells_near(mesh: MeshArrays, points: Array, layers: int) -> Array:
     """The cells around the vertex nearest to each point are the first layer."""
     reached = np.zeros(len(mesh.points), dtype=bool)
-    reached[KDTree(mesh.points).query(points)[1]] = True
+    for point in points:
+        reached[np.argmin(np.linalg.norm(mesh.points - point, axis=1))] = True
     for _ in range(layers - 1):
         reached[mesh.cells[reached[mesh.cells].any(axis=1)]] = True
     return reached[mesh.cells].any(axis=1)
@@ -78,21 +99,23 @@ def _inheriting(domain: Domain, cell_type: str, children: Children) -> Remeshed:
         """(grid cells, m) -> (children, m), with zero on facets that lie inside a parent."""
         return grid.gather(rows)[children.parents[:, None], children.parent_facets] * (children.parent_facets >= 0)
 
-    sides = {}
-    for name, members in domain.sides.items():
-        cells, facets = np.nonzero(on_facets(np.isin(grid.facets, members)))
-        vertices = children.cells[cells[:, None], facet_corners(cell_type)[facets]]
-        sides[name] = np.unique(np.sort(vertices, axis=1), axis=0)  # an inner line is met from both of its sides
-    regions = {
-        name: np.flatnonzero(grid.gather(np.isin(np.arange(len(grid.numbers)), members))[children.parents])
-        for name, members in domain.regions.items()
-    }
     bulges = None if old.bulges is None or grid.bulges is None else on_facets(grid.bulges)
-    named = mesh_from_arrays(MeshArrays(cell_type, children.points, children.cells, sides, regions, bulges), grid.comm)
+    named = mesh_from_arrays(MeshArrays(cell_type, children.points, children.cells, bulges=bulges), grid.comm)
+    topology = named.mesh.topology
+    topology.create_connectivity(topology.dim, topology.dim - 1)
+    mine = topology.original_cell_index
+    facets = topology.connectivity(topology.dim, topology.dim - 1).array.reshape(len(mine), grid.facets.shape[1])
+    sides = {
+        name: np.unique(facets[on_facets(np.isin(grid.facets, side))[mine]]) for name, side in domain.sides.items()
+    }
+    regions = {
+        name: np.flatnonzero(grid.gather(np.isin(np.arange(len(grid.numbers)), cells))[children.parents[mine]])
+        for name, cells in domain.regions.items()
+    }
 
     bounds = grid.bounds if old.box is not None else bounding_box(named.mesh)
     numbers = cell_numbers(named.mesh, cell_centres(named.mesh), bounds)[0]
     parents = np.empty_like(children.parents)
-    parents[pooled(grid.comm, numbers)] = children.parents[pooled(grid.comm, named.mesh.topology.original_cell_index)]
+    parents[pooled(grid.comm, numbers)] = children.parents[pooled(grid.comm, mine)]
     box = None if old.box is None else replace(old.box, origins=old.box.origins[parents])
-    return Remeshed(replace(named, symmetry=old.symmetry, box=box), parents)
+    return Remeshed(replace(named, sides=sides, regions=regions, symmetry=old.symmetry, box=box), parents)

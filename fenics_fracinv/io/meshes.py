@@ -6,7 +6,6 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..errors import InputError, located
@@ -48,6 +47,8 @@ def _with_facets(mesh: MeshFile, facets: MeshFile) -> MeshFile:
     if not blocks:
         raise InputError("has no tagged facets. Write them with an integer for each.")
     if not np.array_equal(mesh.points[:, :width], facets.points[:, :width]):
+        from scipy.spatial import KDTree  # slow to import
+
         distances, twins = KDTree(mesh.points[:, :width]).query(facets.points[:, :width])
         if max(distances[block.corners].max() for block in blocks) > _SAME_POINT * np.ptp(mesh.points, axis=0).max():
             raise InputError("has points that are not the mesh's. Export both files from one mesh.")
