@@ -16,13 +16,14 @@ from ..inference.evaluator import ForwardModel
 from ..limits import check_limit
 from ..parallel import total
 from ..systems.system import FineSystem, Skeleton, System
+from .assembly import Builder, Rows
 from .loads import Drive
 from .mapping import known_map
 from .measurement import parameters_used
 from .observations import Observations, require_rows
 from .parameters import require_used
 from .problem import Problem, statement_of
-from .routes import Builder, Route, Rows, coarse_refusal, route_of
+from .routes import Route, coarse_refusal, route_of
 from .sensing import Sensing
 
 

@@ -25,7 +25,7 @@ def setting_of(statement: Statement, mapping: ParameterMap, levels: Array) -> Se
         medium=media,
         classes=media.classes,
         open=boundary.open[grid.facets],
-        ports=ports.reshape(-1, *grid.facets.shape),
+        ports=ports.reshape(len(ports), *grid.facets.shape),
         levels=levels,
         axis_masses=statement.axis_masses if media.anisotropy else None,
     )

@@ -21,6 +21,7 @@ from .statement import Statement
 
 MOST_CELL_PECLET = 2.0
 """Beyond it, a centred scheme oscillates."""
+_MOST_EDDY_PECLET = 4.0  # a weaker eddy dies away by exp(-10) in one turn
 _NEGLIGIBLE = 1e-8  # of the largest outflow: what round-off and iterative solvers leave of a velocity along a wall
 _INSIDE = 1e-9  # of the way from a facet to its cell's centre, so that a jump at the facet is seen from the cell's side
 
@@ -90,14 +91,14 @@ def enters_where_open(statement: Statement, carried: Array) -> Array:
 
 
 def _recirculates(statement: Statement, carried: Array) -> bool:
-    """Whether the flow has an eddy whose Péclet number exceeds that allowed to a cell.
+    """Whether the flow has an eddy that outlasts a turn.
 
     An eddy makes u oscillate for many turns. No Péclet number of a path then bounds the Laplace transform.
     """
     grid = statement.grid
     peclet = grid.gather(cell_peclet(grid.mass, statement.diffusivity, carried))
     flows, facets = grid.gather(carried.reshape(grid.facets.shape)), grid.gather(grid.facet_ids[grid.facets])
-    cells, sides = np.nonzero(np.abs(flows) > _NEGLIGIBLE * np.abs(flows).max())
+    cells, sides = np.nonzero(np.abs(flows) > _NEGLIGIBLE * np.abs(flows).max(initial=0))
     ends = np.array([cells, grid.cell_count + facets[cells, sides]])  # in a graph of cells and then facets
     size = grid.cell_count + grid.facet_count
     edges = sparse.coo_array(
@@ -106,7 +107,7 @@ def _recirculates(statement: Statement, carried: Array) -> bool:
     eddy = connected_components(edges, connection="strong")[1][: grid.cell_count]
     counts = np.bincount(eddy)
     across = np.bincount(eddy, peclet) / np.maximum(counts, 1) ** (1 - 1 / grid.dimension)
-    return bool(across.max() > MOST_CELL_PECLET * (1 + 1e-6))
+    return bool(across.max(initial=0) > _MOST_EDDY_PECLET)
 
 
 def require_resolved(domain: Domain, mass: Array, diffusivity: Array, carried: Array) -> None:

@@ -60,8 +60,8 @@ class Expansion:
     def at(self, nodes: slice) -> Array:
         """Complex (the shape of a vector, nodes)."""
         parts = np.ascontiguousarray(self.coefficients[:, nodes]).view(float)
-        product = self.vectors.reshape(len(parts), -1).T @ parts
-        return product.view(complex).reshape(*self.vectors.shape[1:], -1)
+        product = self.vectors.reshape(len(parts), self.vectors[0].size).T @ parts
+        return product.view(complex).reshape(*self.vectors.shape[1:], parts.shape[1] // 2)
 
     def combined(self, weights: Array) -> Array:
         """The real part of a weighted sum over the nodes."""

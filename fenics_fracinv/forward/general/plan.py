@@ -15,6 +15,7 @@ from ..experiment import Experiment, Pattern, Span
 from .medium import Medium, Setting
 from .readings import Readings, port_loads
 
+_CHECKED_TIMES = 12  # for each signal in a window
 _NODES_AT_ONCE = 256  # bounds the memory with which a window's weights are read off
 
 
@@ -37,6 +38,17 @@ class Stage:
             for index, parts in blocks.items():
                 parts.append(window.invert(units, index) - 1j * window.invert(1j * units, index))
         return {index: np.vstack(parts) for index, parts in blocks.items()}
+
+    @cached_property
+    def checked_weights(self) -> Array:
+        """(nodes, some times) those of all active signals, at a size of 1. A reduction's error is judged by them."""
+        distinct = {}
+        for index, weights in self.weights.items():
+            used = np.flatnonzero(weights.any(axis=0))
+            chosen = used[np.unique(np.linspace(0, len(used) - 1, _CHECKED_TIMES).round().astype(int))]
+            part = weights[:, chosen] / self.window.magnitudes[index]
+            distinct[part.tobytes()] = part
+        return np.hstack(list(distinct.values()))
 
 
 class Plan:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
 
 from mpi4py import MPI
 
@@ -17,7 +16,7 @@ from .medium import Medium
 from .plan import Plan, Stage
 from .sensitivity import Sample, sensitivities
 
-_CHECKED_TIMES = 12  # for each signal in a window
+_LEAST_TOLERANCE = 1e-8  # far below any mesh's error. With several symbols, each further digit doubles the space.
 
 
 class Projected:
@@ -26,7 +25,8 @@ class Projected:
     cheap = False
 
     def __init__(self, plan: Plan, tolerance: float) -> None:
-        self._plan, self._tolerance = plan, tolerance
+        self._plan = plan
+        self._tolerance = max(tolerance, _LEAST_TOLERANCE)
 
     def reductions(
         self, parameters: Array, medium: Medium, *, derive: bool, whole: bool = True
@@ -93,7 +93,9 @@ class Reduction:
         self._factor = operator.factorise(sink + self._pencil.diagonal)
         for index in stage.solved:
             keep = _same if whole else self._read
-            self.states[index] = state = self._reduced(self._factor.solve, *self._loads(index), self._weights, keep)
+            self.states[index] = state = self._reduced(
+                self._factor.solve, *self._loads(index), self._stage.checked_weights, keep
+            )
             readings = np.array([self._read(vector) for vector in state.vectors]) if whole else state.vectors
             self.transfer[index] = total(system.sensors.comm, readings).T @ state.coefficients
 
@@ -125,17 +127,6 @@ class Reduction:
         ]
         return np.concatenate(parts), self._symbols
 
-    @cached_property
-    def _weights(self) -> Array:
-        """(nodes, some times) for the active signals, at a size of 1."""
-        window, parts = self._stage.window, {}
-        for index, weights in self._stage.weights.items():
-            used = np.flatnonzero(weights.any(axis=0))
-            chosen = used[np.unique(np.linspace(0, len(used) - 1, _CHECKED_TIMES).round().astype(int))]
-            part = weights[:, chosen] / window.magnitudes[index]
-            parts[part.tobytes()] = part
-        return np.hstack(list(parts.values()))
-
     def _read(self, state: Array) -> Array:
         return self._matrix @ state.ravel()
 
@@ -147,11 +138,12 @@ class Reduction:
     def _adjoint(self, combinations: Array, mix: Array, weights: Array) -> Expansion:
         """For the readings combined as `combinations` (loads, readings), and those as `mix` (loads, nodes)."""
         sensors, cells = self._sample.system.sensors, len(self._pencil.diagonal)
+        width = 2 * self._sample.system.skeleton.traces.shape[1] + 1
         functionals = (self._matrix.T @ combinations.T).T
         if sensors.whole_state:
             functionals = total(sensors.comm, functionals)
         return self._reduced(
-            self._factor.solve_transposed, functionals.reshape(len(mix), cells, -1), mix, weights, _same
+            self._factor.solve_transposed, functionals.reshape(len(mix), cells, width), mix, weights, _same
         )
 
     def slopes(self, columns: list[int]) -> Array:
@@ -159,7 +151,7 @@ class Reduction:
         slopes = np.zeros((len(columns), *self.transfer.shape), dtype=complex)
         ones = np.ones((1, self._stage.window.size), dtype=complex)
         for reading, unit in enumerate(np.eye(self._matrix.shape[0]) if columns and self.states else []):
-            adjoint = self._adjoint(unit[None], ones, self._weights)
+            adjoint = self._adjoint(unit[None], ones, self._stage.checked_weights)
             for index, state in self.states.items():
                 found = sensitivities(self._sample, self._symbol, index, state, adjoint, unit[:, None] * ones)
                 for column, slope in found.items():
