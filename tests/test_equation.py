@@ -114,7 +114,7 @@ def test_a_well_with_storage_and_skin_in_a_double_porosity_aquifer(rate, level):
     assert found == pytest.approx(exact, abs=1e-4 * np.abs(exact).max())
 
 
-@pytest.mark.parametrize("cells", [[200], [200, 1]])
+@pytest.mark.parametrize("cells", [[400], [400, 1]])
 def test_layers_with_orders_of_their_own(cells):
     def transform(s):
         west, east = np.sqrt(2 * s**0.9), np.sqrt(0.5 * s * (s + 3) ** -0.6 / 0.3)

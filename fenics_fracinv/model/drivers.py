@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..arrays import Array
 from ..errors import InputError
@@ -76,6 +75,8 @@ class Courses:
 
     def _breaks(self, known: Mapping[str, float], by: list[str]) -> tuple[Array, Array]:
         """The times at which a switch changes sign, and their slopes (by, breaks)."""
+        from scipy.optimize import brentq  # here, since it takes long to import and few runs need it
+
         found = []
         for switch in self._switches:
             is_positive = switch.evaluate({**known, "t": self._scanned}) > 0

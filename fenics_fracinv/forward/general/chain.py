@@ -14,7 +14,7 @@ from .plan import Plan
 
 _SOURCE = Path(__file__).with_name("chain.c")
 _TAP = np.dtype([("reading", np.int64), ("entry", np.int64), ("weight", float)])
-_CHEAP_WORK = 200_000  # cells times nodes times loads: about 0.3 ms
+_CHEAP_WORK = 20_000  # cells times nodes times loads: about 0.05 ms, and ten times that for a Jacobian
 _CHUNK_VALUES = 50_000  # samples times cells, whose coefficients then stay in the processor's cache
 _MOST_SYMBOLS = 2_000_000  # samples times classes times nodes
 

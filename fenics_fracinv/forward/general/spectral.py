@@ -14,6 +14,7 @@ from ...arrays import Array
 from ...fractional.window import Window
 from ...systems.system import System
 from ..dual import Dual, chained
+from ..lanczos import Modes
 from ..parameters import ParameterMap
 from ..pencil import Pencil
 from .medium import Medium
@@ -107,11 +108,16 @@ class Spectral:
         values = np.full((len(centres), len(self._is_flux), window.size), np.nan, dtype=complex)
         slopes = values.copy()
         for group in self._pencil.groups(window, index, reduced.value, centres, shape):
-            residues = group.modes.residues.T
-            values[group.members] = (residues @ group.functions.view(float)).view(complex)
+            modes = group.modes
+            values[group.members] = _readings(modes, group.values)
             if reduced.slopes:
-                slopes[group.members] = (residues @ group.modes.slopes(group.functions).view(float)).view(complex)
+                distance = reduced.value[group.members] - group.shift
+                slopes[group.members] = _readings(modes, modes.values(distance, slopes=True)[:, :-1])
         return chained(values, [(reduced.linear(_by_reading), slopes)])
+
+
+def _readings(modes: Modes, values: Array) -> Array:
+    return values if modes.is_narrow else modes.residues.T @ values
 
 
 def _by_reading(values: Array) -> Array:
