@@ -31,7 +31,7 @@ def column(mesh, peclet, velocity):
     return fi.Problem(**mesh, orders=[1.0], diffusivity=1 / peclet, velocity=velocity, boundary=sides)
 
 
-@pytest.mark.parametrize(("peclet", "cells", "across", "cell"), [(600, 320, [], ""), (40, 40, [2], "triangle")])
+@pytest.mark.parametrize(("peclet", "cells", "across", "cell"), [(600, 320, [], ""), (40, 24, [24], "triangle")])
 def test_advection_is_of_second_order(peclet, cells, across, cell):
     """The sensor is halfway, where the Péclet number is half that of the column."""
     times, errors = 0.5 + np.linspace(-1, 0, 4) / np.sqrt(peclet), []

@@ -152,6 +152,13 @@ def test_a_velocity_is_refused_by_gmsfem_and_in_closed_loops_without_a_step():
     assert 0 < fi.solve(fi.Problem(**stated, velocity=["0.5 - y", "x - 0.5"], step=0.1), sensors).predicted[0] < 1
 
 
+def test_triangles_that_are_long_across_the_flow_are_too_coarse():
+    stated = {"orders": [1.0], "diffusivity": 1 / 40, "velocity": [1.0, 0.0], "boundary": {"all": fi.Value(0.0)}}
+    fi.Problem(box([80, 4]), **stated)
+    with pytest.raises(fi.InputError, match="too coarse"):
+        fi.Problem(box([80, 4], "triangle"), **stated)
+
+
 def test_terms_are_exchangeable_only_if_alike_in_tempering_and_in_space():
     def count(**changes):
         problem = fi.Problem(box(2), orders=[0.5, 0.5], diffusivity=1, boundary={"all": fi.Value(0)}, **changes)

@@ -205,7 +205,7 @@ def test_a_loads_factors_multiply_to_the_load(text):
     try:
         products = factorised(expression, {"a": 0.7}, ["a"])
     except fi.InputError as refusal:
-        assert "in space and in time at once" in str(refusal)  # noqa: PT017
+        assert "in space and in time at once" in str(refusal)
         return
     summed = np.zeros((2, 2))
     for part in products:

@@ -67,9 +67,16 @@ def _cell_sides(domain: Domain, parameters: Parameters) -> Places:
 
 
 def cell_peclet(mass: Array, diffusivity: Array, carried: Array) -> Array:
-    """Velocity times the cell's length along it, over the diffusivity."""
-    drops = np.einsum("cij,cj->ci", mass, carried.reshape(mass.shape[:2]))  # velocity . (facet - centre)
-    return np.ptp(drops, axis=1) / diffusivity
+    """Velocity times the cell's length along it, over the diffusivity.
+
+    A simplex cannot tell its axes apart, so one that is long across the flow counts as long, too: its length is then
+    that of an interval with the same volume over conductance b.(M^-1 b).
+    """
+    flows = carried.reshape(mass.shape[:2])
+    drops = np.einsum("cij,cj->ci", mass, flows)  # velocity . (facet - centre)
+    conductance = np.linalg.inv(mass).sum(axis=(1, 2))
+    across = np.sqrt(12 * np.abs((drops * flows).sum(axis=1)) / conductance)
+    return np.maximum(np.ptp(drops, axis=1), across) / diffusivity
 
 
 def check_velocity(statement: Statement, carried: Array) -> None:
