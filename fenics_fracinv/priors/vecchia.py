@@ -103,7 +103,7 @@ class VecchiaRoot:
         points = points[self._order]
         exact = self._exact = self.size if self.size <= ALL_EXACT else _EXACT
         matrix = correlation(cdist(points[:exact], points[:exact])) + _NUGGET * np.eye(exact)
-        self._cholesky = linalg.cholesky(matrix, lower=True, overwrite_a=True)
+        self._cholesky = np.asfortranarray(linalg.cholesky(matrix, lower=True, overwrite_a=True))
         if exact == self.size:
             return
         counts = _NEIGHBOURS if self.size <= _MANY_POINTS else _FEWER_NEIGHBOURS
@@ -115,8 +115,14 @@ class VecchiaRoot:
         triangle = by_columns + sparse.eye_array(self.size, format="csc")
         self._triangle = splu(triangle, permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
 
+    def _exact_part(self, rows: Array, *, transposed: bool) -> Array:
+        """The Cholesky factor times the leading entries of each row. Reading its zeros would double the time."""
+        if len(rows) == 1:
+            return linalg.blas.dtrmv(self._cholesky, rows[0, : self._exact], lower=1, trans=transposed)[None]
+        return linalg.blas.dtrmm(1.0, self._cholesky, rows[:, : self._exact].T, lower=1, trans_a=transposed).T
+
     def colour(self, normal: Array) -> Array:
-        values = normal[:, : self._exact] @ self._cholesky.T
+        values = self._exact_part(normal, transposed=False)
         if self._exact < self.size:
             innovations = np.hstack([values, normal[:, self._exact :] * self._deviations])
             values = self._triangle.solve(innovations.T, trans="T").T
@@ -125,6 +131,6 @@ class VecchiaRoot:
     def transposed(self, values: Array) -> Array:
         values = values[:, self._order]
         if self._exact == self.size:
-            return values @ self._cholesky
+            return self._exact_part(values, transposed=True)
         values = self._triangle.solve(values.T).T
-        return np.hstack([values[:, : self._exact] @ self._cholesky, values[:, self._exact :] * self._deviations])
+        return np.hstack([self._exact_part(values, transposed=True), values[:, self._exact :] * self._deviations])

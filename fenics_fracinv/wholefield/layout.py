@@ -65,7 +65,7 @@ def check_statement(statement: Statement) -> None:
         raise InputError(f"a reservoir (storage or resistance beside total_flux) does not work with {why}.")
     if statement.domain.grid.comm.size > 1:
         raise InputError(
-            f"a mesh that is distributed over ranks does not work with {why}. Set parallel.ranks_per_solve = 1, or "
+            f"a mesh that is distributed over ranks does not work with {why}. Set parallel.ranks_per_mesh = 1, or "
             "pass distribute=False; the ranks then share the chains."
         )
 

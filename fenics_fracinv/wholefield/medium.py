@@ -63,8 +63,9 @@ class Term:
         for _, cells in order.scalars + tempering.scalars:
             labels.append(np.zeros(len(order.base)))
             labels[-1][cells] = 1
-        _, self.members, classes = np.unique(np.column_stack(labels), return_index=True, return_inverse=True, axis=0)
-        self.classes = classes if len(self.members) > 1 else slice(None)
+        _, self.members, self.classes = np.unique(
+            np.column_stack(labels), return_index=True, return_inverse=True, axis=0
+        )
 
 
 class Medium:
@@ -75,6 +76,10 @@ class Medium:
             Term(named[f"order_{number}"], named[f"weight_{number}"], named[f"tempering_{number}"])
             for number in range(1, len(statement.orders) + 1)
         ]
+        firsts = np.cumsum([0, *(len(term.members) for term in self.terms)])
+        classes = np.array([term.classes for term in self.terms]) + firsts[:-1, None]
+        self.classes = classes if firsts[-1] > len(self.terms) else None
+        """(terms, cells) places among the classes of all terms; None if each term has but one."""
         self._fields = [(named.get(name), cells) for name, cells in layout.fields.items()]
 
     def shown(self, parameters: Array) -> Array:
@@ -91,29 +96,31 @@ class Sample:
         self._medium, self._parameters = medium, parameters
         self.resistivity = 1 / medium.diffusivity.at(parameters)
         self.reaction = medium.reaction.at(parameters)
-        self._weights, self._tables = [], []
-        for term in medium.terms:
-            orders = term.order.at(parameters)[term.members]
-            rates = term.tempering.at(parameters)[term.members]
-            symbol, by_order, by_rate = symbols(orders, rates)
-            tables = (symbol, by_order * orders[:, None], by_rate * rates[:, None])
-            self._tables.append([table[term.classes] for table in tables])
-            self._weights.append(term.weight.at(parameters))
+        self._weights = np.array([term.weight.at(parameters) for term in medium.terms])
+        orders = np.concatenate([term.order.at(parameters)[term.members] for term in medium.terms])
+        rates = np.concatenate([term.tempering.at(parameters)[term.members] for term in medium.terms])
+        symbol, by_order, by_rate = symbols(orders, rates)
+        self._tables = np.array([symbol, by_order * orders[:, None], by_rate * rates[:, None]])
+        """(3, classes of all terms, poles): the symbols, and their slopes by the log of the order and of the rate."""
 
     def storage(self, poles: slice) -> Array:
         """(cells, poles) the symbol of all the terms."""
-        parts = [
-            weight[:, None] * table[0][:, poles] for weight, table in zip(self._weights, self._tables, strict=True)
-        ]
-        return sum(parts[1:], parts[0])
+        symbols, classes = self._tables[0, :, poles], self._medium.classes
+        return (
+            self._weights.T @ symbols if classes is None else np.einsum("tc,tcp->cp", self._weights, symbols[classes])
+        )
 
-    def pull(self, by_resistivity: Array, by_reaction: Array, by_storage: Array, gradient: Array) -> None:
+    def pull(self, by_resistivity: Array, by_reaction: Array, by_storage: Array, poles: slice, gradient: Array) -> None:
         """Add to `gradient` what comes of those by the cells' values: (cells,), (cells,) and (cells, poles)."""
         medium, parameters = self._medium, self._parameters
         medium.diffusivity.pull(parameters, -by_resistivity * self.resistivity, gradient)
         medium.reaction.pull(parameters, by_reaction * self.reaction, gradient)
-        for term, weight, tables in zip(medium.terms, self._weights, self._tables, strict=True):
-            for coefficient, table in zip((term.weight, term.order, term.tempering), tables, strict=True):
-                if coefficient.is_unknown:
-                    summed = by_storage @ table[0] if len(table) == 1 else np.einsum("cp,cp->c", by_storage, table)
-                    coefficient.pull(parameters, weight * summed, gradient)
+        for number, term in enumerate(medium.terms):
+            for coefficient, table in zip((term.weight, term.order, term.tempering), self._tables, strict=True):
+                if not coefficient.is_unknown:
+                    continue
+                if medium.classes is None:
+                    summed = by_storage @ table[number, poles]
+                else:
+                    summed = np.einsum("cp,cp->c", by_storage, table[medium.classes[number], poles])
+                coefficient.pull(parameters, self._weights[number] * summed, gradient)

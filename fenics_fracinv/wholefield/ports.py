@@ -80,30 +80,41 @@ class Distinct:
 
 
 class Bundle:
-    """Ports that are solved together."""
+    """Ports that are solved, or read, together."""
 
-    def __init__(self, ports: Sequence[Port]) -> None:
+    def __init__(self, ports: Sequence[Port], cell_count: int) -> None:
         pieces = [piece for port in ports for piece in port]
-        numbers = [number for number, port in enumerate(ports) for _ in port]
         counts = [len(piece.cells) for piece in pieces]
         cells = np.concatenate([piece.cells for piece in pieces])
-        self.entries = Entries(len(ports), np.repeat(numbers, counts), cells, np.vstack([p.loads for p in pieces]))
+        order = np.argsort(cells, kind="stable")
+        numbers = np.repeat([number for number, port in enumerate(ports) for _ in port], counts)
+        loads = np.vstack([piece.loads for piece in pieces])
+        self.entries = Entries(len(ports), numbers[order], cells[order], loads[order], cell_count)
         self.scaled = {
-            name: np.flatnonzero(np.repeat([name in piece.factors for piece in pieces], counts))
+            name: np.flatnonzero(np.repeat([name in piece.factors for piece in pieces], counts)[order])
             for name in sorted({name for piece in pieces for name in piece.factors})
         }
         """The entries that each quantity multiplies."""
+        self._cell_count = cell_count
+        self._ones = np.ones((len(cells), LANES))
 
     def factors(self, quantities: Mapping[str, Array], without: str = "") -> Array:
         """(entries, lanes) from the quantities, each (cells, lanes or 1)."""
-        factors = np.ones((len(self.entries.cells), LANES))
+        factors = self._ones.copy() if self.scaled else self._ones
         for name, own in self.scaled.items():
             if name != without:
                 factors[own] *= quantities[name][self.entries.cells[own]]
         return factors
 
     def mixtures(self, count: int) -> Entries:
-        """`count` ports, each with all the entries, so that their factors can make any mixture of these ports."""
+        """`count` ports, each with all the entries, so that factors (entries, count) make any mixtures of these."""
         entries = self.entries
-        ports = np.repeat(np.arange(count), len(entries.cells))
-        return Entries(count, ports, np.tile(entries.cells, count), np.tile(entries.loads, (count, 1)))
+        ports = np.tile(np.arange(count), len(entries.cells))
+        return Entries(count, ports, entries.cells.repeat(count), entries.loads.repeat(count, axis=0), self._cell_count)
+
+    def apart(self, chosen: Array) -> Entries:
+        """Some of the entries, each as a port of its own."""
+        entries = self.entries
+        return Entries(
+            len(chosen), np.arange(len(chosen)), entries.cells[chosen], entries.loads[chosen], self._cell_count
+        )

@@ -13,6 +13,7 @@ from ..model.discrete import Discrete
 from ..model.expressions import Expression
 from ..priors.specs import Field
 from ..systems.system import Load
+from .adjoints import Mixed, Reciprocal
 from .layout import Layout
 from .poles import Responses, Rule
 from .ports import Bundle, Distinct, Port, port_of, sensor_ports
@@ -81,10 +82,9 @@ class Wiring:
                 links.append(np.broadcast_arrays(rows, place, scale, signals.setdefault(signal, len(signals))))
         if not links:
             raise InputError("nothing drives the equation: every source, well, boundary value and initial state is 0.")
-        self.size = len(observations.t)
+        self.size, self._cells = len(observations.t), discrete.grid.cell_count
         self._rows, ports, self._scales, which = (np.concatenate(column) for column in zip(*links, strict=True))
-        self.loads = Bundle(distinct.ports)
-        self.load_count = len(distinct.ports)
+        self.loads = Bundle(distinct.ports, self._cells)
         self.port_of_addend = {
             name: place
             for place, port in enumerate(distinct.ports)
@@ -95,26 +95,21 @@ class Wiring:
         _, firsts, self._pair_of_link = np.unique(codes, return_index=True, return_inverse=True)
         self.pairs = np.stack([discrete.sensor_of_row[self._rows[firsts]], ports[firsts]])
         """(2, pairs) each sensor and load port that some row joins, sorted by the load."""
-        self.sensor_ports = sensor_ports(discrete.fine.sensors, discrete.grid)
-        self.sensors = Bundle(self.sensor_ports)
-        self._join_sensors(distinct)
+        self._sensor_ports = sensor_ports(discrete.fine.sensors, discrete.grid)
+        self.sensors = Bundle(self._sensor_ports, self._cells)
+        reciprocal = Reciprocal(distinct, self._sensor_ports, self.pairs, self._cells)
+        is_cheaper = reciprocal.solved.entries.count <= 2 * self.loads.entries.count
+        self.adjoints = reciprocal if is_cheaper else Mixed(self.loads, self.sensors, self.pairs)
         cumulative = observations.kind[self._rows] == "cumulative"
         self.responses = Responses(
             list(signals), which, observations.t[self._rows], cumulative, discrete.statement.step
         )
 
-    def _join_sensors(self, distinct: Distinct) -> None:
-        """The sensors are solved along with the loads, if that takes no more solves than an adjoint for each load."""
-        places, scales = np.transpose([distinct.add(port) for port in self.sensor_ports])
-        self.joined = Bundle(distinct.ports) if len(distinct.ports) <= 2 * self.load_count else None
-        self.joined_places = places.astype(int)
-        self.joined_scales = scales
-
     @cached_property
     def sensor_groups(self) -> dict[int, Bundle]:
         """A few sensors at a time, by the number of the first."""
-        firsts = range(0, len(self.sensor_ports), _SENSORS_AT_ONCE)
-        return {first: Bundle(self.sensor_ports[first : first + _SENSORS_AT_ONCE]) for first in firsts}
+        firsts = range(0, len(self._sensor_ports), _SENSORS_AT_ONCE)
+        return {first: Bundle(self._sensor_ports[first : first + _SENSORS_AT_ONCE], self._cells) for first in firsts}
 
     def rows(self, rule: Rule) -> sparse.csr_array:
         """The matrix from the pairs' readings at the poles, (pairs, poles) flattened, to the rows."""
