@@ -107,9 +107,9 @@ def test_the_gradient_is_that_of_differences(case):
     gradient = space.pull(x, model.pullback(space.physical(x[None]))[1](cotangent[None]))[0]
     for name, own in space.variables.items():
         change = np.zeros(space.size)
-        change[own] = 1e-3 * rng.standard_normal(len(own))
+        change[own] = 1e-2 * rng.standard_normal(len(own))
         ahead, behind = model.predict(space.physical(np.array([x + change, x - change]))) @ cotangent
-        assert gradient @ change == pytest.approx((ahead - behind) / 2, rel=1e-3, abs=2e-9), name
+        assert gradient @ change == pytest.approx((ahead - behind) / 2, rel=1e-3, abs=3e-7), name
 
 
 def test_sensitivities_are_what_the_addends_add():

@@ -111,24 +111,29 @@ void solve_ports(const Solution *solution, char *loaded) {
   }
 }
 
-/* The states are linear in the traces, with one matrix for all the ports. */
+/* A plain cell's case of cell_state is written out, so that the ports share its coupling. */
 INLINE void cell_states_by_type(CELL, const Solution *solution, int64_t c, V *restrict states) {
   const Entries *entries = solution->entries;
   const int64_t count = entries->port_count;
   const V *x = traces_of(solution, f->slice), *own[m];
-  V by_trace[m][1 + m];
-  for (int j = 0; j < m; j++) {
-    V e[m];
-    for (int i = 0; i < m; i++) e[i] = zero - (double)(i == j);
-    cell_state(f, m, 1, plain, c, &zero, e, 1, by_trace[j], by_trace[j] + 1);
-    own[j] = x + f->traces[c * m + j] * count;
-  }
-  for (int64_t p = 0; p < count; p++)
-    for (int i = 0; i <= m; i++) {
-      V sum = zero;
-      for (int j = 0; j < m; j++) sum += by_trace[j][i] * own[j][p];
-      states[p * (1 + m) + i] = sum;
+  V w[m];
+  for (int j = 0; j < m; j++) own[j] = x + f->traces[c * m + j] * count;
+  if (plain) coupling(f, m, c, w);
+  for (int64_t p = 0; p < count; p++) {
+    V *state = states + p * (1 + m), traces[m], value = zero;
+    for (int j = 0; j < m; j++) traces[j] = plain ? own[j][p] : -own[j][p];
+    if (!plain) {
+      cell_state(f, m, 1, 0, c, &zero, traces, 1, state, state + 1);
+      continue;
     }
+    for (int j = 0; j < m; j++) value += w[j] * traces[j];
+    state[0] = value *= f->locals[c];
+    for (int i = 0; i < m; i++) {
+      V sum = zero;
+      for (int j = 0; j < m; j++) sum += f->matrices[(c * m + i) * m + j] * traces[j];
+      state[1 + i] = w[i] * value - f->scale[c][f->slice] * sum;
+    }
+  }
   for (int64_t e = entries->starts[c]; e < entries->starts[c + 1]; e++) {
     V state[1 + m];
     entry_state(f, entries, e, state);

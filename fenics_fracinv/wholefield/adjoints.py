@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Array
 from ..systems.kernels import LANES
@@ -28,12 +29,18 @@ class Reciprocal:
         """`distinct` holds the loads, and gains those sensors that are no load already."""
         places, scales = np.transpose([distinct.add(port) for port in sensors])
         self.solved = Bundle(distinct.ports, cell_count)
-        self._pairs = Pairs(places.astype(np.int64)[pairs[0]], pairs[1].copy())
-        self._scales = scales[pairs[0], None]
+        left, right = places.astype(np.int64)[pairs[0]], pairs[1]
+        # The sums are symmetric, so two wells that read each other are one pair. A load that varies needs its own.
+        is_fixed = np.array([not any(piece.factors for piece in port) for port in distinct.ports])
+        swapped = is_fixed[left] & is_fixed[right] & (left < right)
+        ordered = np.where(swapped, [left, right], [right, left])
+        (rights, lefts), merged = np.unique(ordered, axis=1, return_inverse=True)
+        self._pairs = Pairs(lefts.copy(), rights.copy())
+        self._weights = sparse.csr_array((scales[pairs[0]], (merged, np.arange(len(merged)))))
 
     def __call__(self, states: Solved, cotangent: Array, quantities: Mapping[str, Array]) -> Adjoints:
         """`cotangent` (pairs, lanes) is that of each pair's reading."""
-        return Adjoints(states, self._pairs, self._scales * cotangent)
+        return Adjoints(states, self._pairs, self._weights @ cotangent)
 
 
 class Mixed:

@@ -19,6 +19,7 @@ from .moves import Mover
 from .outcome import Outcome, kept_count
 from .starts import random_start
 from .tally import Stretch, Tally
+from .tilt import tilt_for
 from .work import Work
 
 CHAINS = 4
@@ -177,6 +178,7 @@ class Chains:
             trust = len(chances) / (len(chances) + CHAINS * _FIRST_ROUND)
             self._step = min(_LONGEST_STEP, self._step * np.exp(trust * (chances.mean() - _ACCEPTANCE)))
             self._retune(tally.traces)
+            self._mover = replace(self._mover, tilt=tilt_for(tally.traces[..., : len(self._scalars)], self._scalars))
             shortfall = max(
                 tally.shortfall(settings.target_ess or LEAST_ESS), (settings.samples or 0) / (CHAINS * tally.length)
             )

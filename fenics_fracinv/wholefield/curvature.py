@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..errors import SolveError
 from .density import Density, Point
 
-_DIFFERENCE = 1e-3  # in prior deviations
+_DIFFERENCE = 1e-2  # in prior deviations; a shorter one would show the model's round-off
 _PROBES = 32  # are added at a time
 _MOST_PROBES = 512
 _VISIBLE = 0.25  # noise deviations, for a change of one prior deviation

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from .density import Density, Point
 from .metric import Metric
+from .tilt import Tilt
 
 _MOST_STEPS = 128
 _DIVERGED = 1000.0  # an error in the energy from which no path comes back
@@ -36,6 +37,7 @@ class Mover:
     metric: Metric
     length: float
     """The mean angle of a path. A quarter turn draws the Gaussian afresh."""
+    tilt: Tilt | None = None
 
     def position(self, x: Array, counts: Counter[str]) -> Position:
         counts.update(gradients=1, predictions=1)
@@ -75,7 +77,10 @@ class Mover:
 
     def _force(self, x: Array, gradient: Array) -> Array:
         """The posterior's acceleration, less the Gaussian's."""
-        return self.metric.power(gradient - x, -1) + x - self.metric.centre
+        slope = gradient - x
+        if self.tilt:
+            slope[self.tilt.column] += self.tilt.slope(x[self.tilt.column])
+        return self.metric.power(slope, -1) + x - self.metric.centre
 
     def _energy(self, point: Point, velocity: Array) -> float:
         return float(-point.log_likelihood + point.x @ point.x / 2 + velocity @ self.metric.power(velocity, 1) / 2)
