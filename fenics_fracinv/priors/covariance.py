@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import CubicSpline
 
 from ..arrays import Array
 from .specs import Field
@@ -27,6 +26,8 @@ def matern(smoothness: float) -> Correlation:
     rate = np.sqrt(2 * smoothness)
     if smoothness in _POLYNOMIALS:
         return lambda distance: np.polyval(_POLYNOMIALS[smoothness], rate * distance) * np.exp(-rate * distance)
+    from scipy.interpolate import CubicSpline  # slow to import
+
     log_x = np.linspace(*_LOG_RANGE, _KNOTS)
     x = np.exp(log_x)
     constant = (1 - smoothness) * np.log(2) - special.gammaln(smoothness)

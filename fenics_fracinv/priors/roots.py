@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
-from scipy import fft
 from scipy.spatial.distance import cdist
 
 from ..arrays import Array
@@ -64,6 +63,8 @@ def _even_spacings(points: Array, shape: tuple[int, ...]) -> list[float] | None:
 
 def _convolution(prior: Field, shape: tuple[int, ...], spacings: list[float]) -> Callable[[Array], Array]:
     """On an even grid C is a corner of a circulant matrix of twice the size, which the FFT applies exactly."""
+    from scipy import fft  # slow to import
+
     padded = [fft.next_fast_len(2 * count - 1, real=True) for count in shape]
     lags = [np.minimum(np.arange(n), n - np.arange(n)) * h for n, h in zip(padded, spacings, strict=True)]
     distances = np.sqrt(sum(lag**2 for lag in np.meshgrid(*lags, indexing="ij", sparse=True)))

@@ -8,8 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special, stats
-from scipy.interpolate import RBFInterpolator
+from scipy import special
 
 from ..arrays import Array
 from ..inference import diagnostics
@@ -40,11 +39,14 @@ class Peak:
 
 
 def _even_normals(count: int, size: int, rng: np.random.Generator) -> Array:
-    return special.ndtri(stats.qmc.Halton(size, rng=rng).random(count).clip(1e-12, 1 - 1e-12))
+    """A randomly shifted Kronecker sequence, as standard normal points."""
+    steps = np.sqrt([2.0, 3.0, 7.0, 11.0][:size])
+    return special.ndtri(((rng.random(size) + np.outer(np.arange(count), steps)) % 1).clip(1e-12, 1 - 1e-12))
 
 
 def find_peak(log_likelihood: Callable[[Array], float], size: int, rng: np.random.Generator) -> Peak | None:
     """The mode and the curvature there, or None if there are several modes."""
+    from scipy import optimize  # slow to import
 
     def depth(x: Array) -> float:
         return min(1e100, x @ x / 2 - log_likelihood(x))
@@ -74,11 +76,15 @@ def _proposed(peak: Peak, rng: np.random.Generator) -> tuple[Array, Array]:
     size = len(peak.centre)
     normal = _even_normals(_POINTS, size + 1, rng)
     student = normal[:, 1:] / np.sqrt(special.chdtri(_FREEDOM, special.ndtr(normal[:, :1])) / _FREEDOM)
-    density = stats.multivariate_t(np.zeros(size), df=_FREEDOM).logpdf(student) - np.linalg.slogdet(peak.root)[1]
+    power = (_FREEDOM + size) / 2
+    constant = special.gammaln(power) - special.gammaln(_FREEDOM / 2) - size / 2 * np.log(_FREEDOM * np.pi)
+    density = constant - power * np.log1p((student**2).sum(axis=1) / _FREEDOM) - np.linalg.slogdet(peak.root)[1]
     return peak.centre + student @ peak.root.T, density
 
 
 def _interpolated(nodes: Array, values: Array, peak: Peak, points: Array) -> Array:
+    from scipy.interpolate import RBFInterpolator  # slow to import
+
     top, scale = values.max(), np.linalg.inv(peak.root).T
     falls = (top - values).clip(max=1e12)
     squeezed = np.where(falls > _DEPTH, _DEPTH * (1 + np.log(falls.clip(_DEPTH) / _DEPTH)), falls)

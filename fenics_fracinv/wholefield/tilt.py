@@ -1,7 +1,7 @@
 """A force that carries paths over the dips in one scalar's marginal.
 
 An order often has a shoulder or a second hump, which a path lacks the energy to reach. With p the marginal found so
-far and q the Gaussian of the same spread, paths follow the posterior times q / p. The true posterior still accepts them.
+far and q the Gaussian of the same spread, paths follow the posterior times q / p. The true posterior accepts them.
 """
 
 from dataclasses import dataclass
