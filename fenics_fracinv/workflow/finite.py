@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..inference.evaluator import Evaluator, ForwardModel
 from ..inference.likelihood import Likelihood
 from ..inference.settings import Settings
@@ -55,8 +54,6 @@ class FiniteUnknowns:
         self._start = None if settings.start is None else self.unknowns.start(settings.start)
         check_reduction(reduction, discrete, self.unknowns.map)
         check_limit("stored values (samples times unknowns)", settings.count * self.unknowns.prior.size)
-        if settings.budget and settings.method not in ("auto", "smc") and settings.budget < settings.count:
-            raise InputError(f"the budget of {settings.budget:,} cannot pay for {settings.count:,} samples. Raise it.")
         self.tolerance = _tolerance(self.likelihood, self.unknowns)
 
     @cached_property
@@ -83,7 +80,9 @@ class FiniteUnknowns:
         return self.settings.budget or max(usual, 4 * self.settings.count)
 
     def overview(self) -> list[tuple[str, str]]:
-        return prior_rows(self.unknowns)
+        if self.unknowns.map.named or self.discrete.route(self.unknowns.map) == "general":
+            self.model_on(self.discrete.fine)  # which solves nothing, but refuses what it cannot take
+        return _prior_rows(self.unknowns)
 
     def infer(self, evaluator: Evaluator, journal: Journal | None) -> Posterior:
         fine = Target(self.model, self.unknowns.prior, self.likelihood, evaluator, self.unknowns.exponents())
@@ -107,7 +106,7 @@ class FiniteUnknowns:
         return conclude(task, landscape, run, rng)
 
 
-def prior_rows(unknowns: Unknowns) -> list[tuple[str, str]]:
+def _prior_rows(unknowns: Unknowns) -> list[tuple[str, str]]:
     rows = []
     for name, prior in unknowns.prior.priors.items():
         expansion = unknowns.expansions.get(name)

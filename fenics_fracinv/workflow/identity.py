@@ -7,6 +7,7 @@ from ..arrays import Array
 from ..digest import digest
 from ..inference.settings import Settings
 from ..io.identity import Identity
+from ..model.description import further_inputs
 from ..model.discrete import Discrete
 from ..model.measurement import noise_inputs
 from ..model.observations import table_of
@@ -35,6 +36,7 @@ def identify(discrete: Discrete, priors: Mapping[str, Prior], reduction: GMsFEM 
     """Stands for all the inputs but the loads, which a prediction stands for."""
     parts = _parts(discrete.statement, table_of(discrete.observations), priors, reduction, settings)
     parts += noise_inputs(discrete.observations)
+    parts += further_inputs(discrete.statement)
     return Identity.of(parts, lambda: digest(*parts))
 
 

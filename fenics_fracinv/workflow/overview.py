@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..io.case import Case
+from ..model.description import equation_rows
 from ..model.discrete import Discrete
 from ..model.observations import series_of
 from ..model.problem import Statement
@@ -50,7 +51,7 @@ def _mesh(statement: Statement) -> Rows:
 def _equation(statement: Statement) -> Rows:
     grid = statement.domain.grid
     return [
-        ("terms", " + ".join(f"{w:g} D^{a:g}" for a, w in zip(statement.orders, statement.weights, strict=True))),
+        *equation_rows(statement).items(),
         ("diffusivity", _span(*grid.extremes(statement.diffusivity))),
         ("reaction", _span(*grid.extremes(statement.reaction))),
         ("time", "not discretised" if statement.step is None else f"L1 scheme with a step of {statement.step:g}"),
