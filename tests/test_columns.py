@@ -114,6 +114,7 @@ def test_the_columns_that_are_meant_are_found(path, text, options):
         ("t,a\n1,0,5\n2,0,6\n", {"value_column": "a"}, "line 2 has 3 cells.*Decimal commas"),
         ("t,a\n1,(0.5)\n2,(0.6)\n", {}, r"line 2.*'\(0.5\)'.*negative"),
         ("1 (0.5)\n2 0.6\n", {}, r"line 1.*'\(0.5\)'.*negative"),
+        ("t\ta\n1\t60\t0.5\n2\t120\t0.6\n", {"value_column": "a"}, "line 2 has 3 cells, but the header has 2"),
         ("t,a\n1,dry\n2,3\n", {}, "line 2: the value is 'dry'"),
         ("t,a\n1,2\n2,3\n", {"value_column": "b"}, "no column 'b'.*1 't', 2 'a'"),
         ("t,a (m),a (ft)\n1,2,3\n", {"value_column": "a"}, "suits the columns"),

@@ -147,6 +147,11 @@ def test_summer_time_is_reported_and_a_time_zone_undoes_it(path, night, minutes)
         read(path, rows(*shown), start=shown[0])
 
 
+def test_a_mistyped_year_gets_a_notice(path):
+    with pytest.warns(UserWarning, match="line 3 is 365 days after"):
+        read(path, rows("19.03.2021 23:00", "20.03.2021 23:00", "20.03.2022 23:00"))
+
+
 def test_each_sensor_has_its_own_clock_and_a_clock_passes_midnight(path):
     with pytest.warns(UserWarning, match="line 3 on the next"):
         data = read(path, "time,x,value\n23:00,1,0\n0:30,1,0\n23:00,2,0\n1:00,2,0\n", at=None, kind="value")

@@ -63,6 +63,7 @@ def _table(source: Tabular, options: Options) -> Table:
     table = _without_repeated_headers(table)
     if not table.rows:
         raise InputError(f"has no rows below its header on line {table.header_line}.")
+    check_widths(table, 0)
     return table
 
 
@@ -88,7 +89,6 @@ def read_sensors(source: Tabular, options: Options) -> tuple[Readings, dict[str,
         raise InputError("has a column z but no column y.")
 
     value = roles.pop("value", None)
-    check_widths(table, 0)
     readings = Readings(table, time, value, [column for role, column in roles.items() if role != "kind"], options)
     if table.layout.delimiter == SPACES:
         check_widths(table, len(table.header), readings.label_lines)

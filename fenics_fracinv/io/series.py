@@ -65,11 +65,12 @@ def _value_column(table: Table, held: list[Holds], time: TimeColumns, options: O
     return numeric[0]
 
 
-def _check_widths(table: Table, held: list[Holds], used: list[int], readings: Readings) -> None:
+def _check_widths(table: Table, held: list[Holds], used: list[int], by_name: bool, readings: Readings) -> None:
+    """Numbers beyond the header mean that names may stand over the wrong columns, or that decimal commas were cut."""
     if table.layout.delimiter == SPACES:
         text = (column for column in range(max(used), len(held)) if held[column] is Holds.TEXT)
         check_widths(replace(table, header=[]), max(next(text, len(held)), max(used) + 1), readings.label_lines)
-    elif table.layout.delimiter == "," and Holds.NUMBER in held[len(table.header) :]:
+    elif table.layout.delimiter in list(",;|\t" if by_name else ",") and Holds.NUMBER in held[len(table.header) :]:
         check_widths(table, 0, readings.label_lines)
 
 
@@ -99,7 +100,8 @@ def read_series(source: Tabular, options: Options) -> tuple[Readings, list[int]]
     if table is None:
         raise InputError(
             "has no row of two numbers, or of a date and a number. A series has a column for the time and one for "
-            'the value. Dates of an unusual spelling need it stated, such as date_format = "%d.%m.%Y %H.%M".'
+            "the value, with units in the header and not beside each number. "
+            'Dates of an unusual spelling need it stated, such as date_format = "%d.%m.%Y %H.%M".'
         )
     held = contents(table, options.date_format)
     if any(kind in TIMES for kind in held):
@@ -110,7 +112,7 @@ def read_series(source: Tabular, options: Options) -> tuple[Readings, list[int]]
     value = _value_column(table, held, time, options)
     keys = [column for column, name in enumerate(table.header) if bare(name) == "experiment"]
     readings = Readings(table, time, value, [], options)
-    _check_widths(table, held, [*time.columns, value], readings)
+    _check_widths(table, held, [*time.columns, value], bool(options.names), readings)
     readings.read_times(keys, "the time")
     _check_one_series(table, held, keys, time.columns[0], readings)
     if not (time.dated or options.time_choices or _is_time(table.name(usual))):

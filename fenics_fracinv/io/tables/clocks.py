@@ -17,6 +17,9 @@ _QUARTER = HOUR // 4
 """Zones change their offsets only at multiples of it."""
 _END_OF_NIGHT = 4 * HOUR
 """Summer time begins and ends between midnight and this hour."""
+_MISTYPED_YEAR = 360 * DAY
+_OUTSIZED = 10
+"""A gap of a year or more is suspect if it is this many times all the rest of the record."""
 _OFFSET = re.compile(r"(?:UTC|GMT|Z)|(?:UTC|GMT)?\s?([+-])(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
 _REMEDY = 'If the clock follows summer time, set time_zone, such as "Europe/Berlin"'
 
@@ -49,7 +52,7 @@ def _offset(zone: str) -> float:
 def _span(seconds: float) -> str:
     units = (("days", DAY), ("h", HOUR), ("min", 60))
     unit, size = next(((unit, size) for unit, size in units if seconds >= size), ("s", 1))
-    return f"{seconds / size:.4g} {unit}"
+    return f"{seconds / size:g} {unit}"
 
 
 def _zone_offsets(wall: Array, midnight: datetime.datetime, zone: zoneinfo.ZoneInfo, sequel: Sequel) -> Array:
@@ -103,8 +106,15 @@ def _watch(t: Array, wall: Array, sequel: Sequel, steady: bool) -> list[str]:
     notices = []
     if (same := np.flatnonzero(counts & (steps == 0))).size:
         notices.append(f"line {lines[same[0] + 1]} repeats the time of the row before; {same.size:,} in all do so.")
-    if steady:
-        return notices
+    longest = int(np.argmax(steps * counts)) if counts.any() else None
+    if longest is not None and steps[longest] > max(_MISTYPED_YEAR, _OUTSIZED * (np.ptp(t) - steps[longest])):
+        notices.append(f"line {lines[longest + 1]} is {_span(steps[longest])} after the row before. Check its year.")
+    return notices if steady else notices + _summer_time(steps, wall, lines, counts)
+
+
+def _summer_time(steps: Array, wall: Array, lines: Array, counts: Array) -> list[str]:
+    """Notices of a step at night that is an hour longer or shorter than its two equal neighbours."""
+    notices = []
     slips = steps[1:-1] - steps[:-2]
     strides = np.diff(lines)
     regular = counts[1:-1] & np.isclose(steps[:-2], steps[2:], rtol=0, atol=1) & (strides[1:-1] == strides[:-2])
