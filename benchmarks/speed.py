@@ -1,6 +1,7 @@
 """Print the speed table: the whole `invert` command on one core, in solves of the baseline, timed in the same run."""
 
 import argparse
+import compileall
 import math
 import tempfile
 import time
@@ -80,6 +81,7 @@ def main() -> None:
     for name in cases:
         if name not in TARGETS and not (Path(name) / "case.toml").is_file():
             parser.error(f"{name} is neither a row nor a folder with a case.toml")
+    compileall.compile_dir(Path(fi.__file__).parent, quiet=1)  # as installing does; a checkout may not keep bytecode
     print(f"The kernels use {parts.instruction_set()}.")
     with tempfile.TemporaryDirectory() as temporary, threadpool_limits(1):
         scratch = Path(temporary)

@@ -75,8 +75,9 @@ class FieldModel:
         """`parameters` fills the lanes exactly."""
         system, mapping = self.system, self._map
         lowest_rate, loss = self._examined
+        refine = _LOSS_MARGIN * loss > self._tolerance
         volumes = system.skeleton.volumes[:, None]
-        terms = mapping.split_terms(parameters)
+        terms = mapping.split_terms(parameters) if len(mapping.unknown_terms) else mapping.stated_terms
         diffusivity = mapping.diffusivity.values(parameters)
         resistivity = 1 / diffusivity
         conductance = system.conductance(resistivity) if len(mapping.diffusivity.columns) else self._known_conductance
@@ -86,9 +87,9 @@ class FieldModel:
         if system.skin is not None:  # it does not yield as the medium does
             least_ratio = np.minimum(least_ratio, 1)
         for spans in self._groups:
-            shift = np.sqrt(spans[0].window.shift(*terms)) * np.sqrt(spans[-1].window.shift(*terms))
+            lowest, highest = spans[0].window.shift(*terms), spans[-1].window.shift(*terms)
+            shift = np.broadcast_to(np.sqrt(lowest) * np.sqrt(highest), self.chunk)
             half_width = 0.5 / np.maximum(shift + lowest_rate * least_ratio + least_reaction, 1e-300)
-            refine = _LOSS_MARGIN * loss > self._tolerance
             factor = factorise(system.skeleton, conductance, sink + shift * volumes, refine)
             recurrence = Recurrence(system, factor, resistivity, half_width)
             for index, weights in self._weights(spans, terms, shift, half_width, derive).items():
