@@ -14,15 +14,20 @@ from ..model.problem import Statement
 from ..priors.joint import Joint
 from ..priors.specs import Field, Prior
 
+WHOLE = "a field with no modes, or on a weight, a source or an initial state"
+"""What takes this route, for messages."""
 ADDENDS = ("source", "initial")
 """The fields that are added to a load, and so enter the readings linearly."""
 
 
 def is_whole(priors: Mapping[str, Prior]) -> bool:
-    """Whether these unknowns take this route."""
-    return isinstance(priors, Mapping) and any(
-        isinstance(prior, Field) and (prior.modes is None or name in ADDENDS or re.fullmatch(r"weight_\d+", str(name)))
-        for name, prior in priors.items()
+    """Whether these unknowns take this route. A `profile` does, which is refused here if it is out of place."""
+    if not isinstance(priors, Mapping):
+        return False
+    fields = {name: prior for name, prior in priors.items() if isinstance(prior, Field)}
+    return any(
+        prior.modes is None or prior.profile is not None or name in ADDENDS or re.fullmatch(r"weight_\d+", str(name))
+        for name, prior in fields.items()
     )
 
 
@@ -58,14 +63,13 @@ def stated_values(statement: Statement) -> dict[str, Array]:
 
 def check_statement(statement: Statement) -> None:
     """The model needs a symmetric system of plain cells, on one rank."""
-    why = "a field with no modes, or on a weight, a source or an initial state"
     if statement.carried is not None:
-        raise InputError(f"a velocity does not work with {why}.")
+        raise InputError(f"a velocity does not work with {WHOLE}.")
     if statement.boundary.reservoirs:
-        raise InputError(f"a reservoir (storage or resistance beside total_flux) does not work with {why}.")
+        raise InputError(f"a reservoir (storage or resistance beside total_flux) does not work with {WHOLE}.")
     if statement.domain.grid.comm.size > 1:
         raise InputError(
-            f"a mesh that is distributed over ranks does not work with {why}. Set parallel.ranks_per_mesh = 1, or "
+            f"a mesh that is distributed over ranks does not work with {WHOLE}. Set parallel.ranks_per_mesh = 1, or "
             "pass distribute=False; the ranks then share the chains."
         )
 

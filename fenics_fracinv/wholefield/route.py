@@ -21,7 +21,7 @@ from .chains import Chains
 from .conclusion import conclude
 from .conditional import is_conditionally_gaussian
 from .ladder import Ladder
-from .layout import Layout, check_fields, check_statement, is_whole
+from .layout import WHOLE, Layout, check_fields, check_statement, is_whole
 from .linear import integrated
 from .marginal import MOST_SCALARS
 from .space import Space
@@ -30,7 +30,6 @@ from .work import Work
 
 __all__ = ["WholeFields", "is_whole"]
 
-_WHY = "a field with no modes, or on a weight, a source or an initial state"
 _BUDGET_CELLS = 2e9  # evaluations times cells
 _BUDGETS = (20_000, 400_000)
 
@@ -49,9 +48,9 @@ class WholeFields:
         self.discrete, self.priors, self._settings, self._ignore = discrete, dict(priors), settings, ignore
         statement = discrete.statement
         if settings.method != "auto":
-            raise InputError(f'the method {settings.method} does not work with {_WHY}. Use sampling.method = "auto".')
+            raise InputError(f'the method {settings.method} does not work with {WHOLE}. Use sampling.method = "auto".')
         if reduction not in ("auto", "none"):
-            raise InputError(f'the coarse model does not work with {_WHY}. Use reduction.method = "auto" or "none".')
+            raise InputError(f'the coarse model does not work with {WHOLE}. Use reduction.method = "auto" or "none".')
         check_statement(statement)
         fields = {name: prior for name, prior in priors.items() if isinstance(prior, Field)}
         check_fields(statement, fields)
@@ -64,7 +63,7 @@ class WholeFields:
     def _checked(self, scalars: Mapping[str, Prior]) -> Unknowns | None:
         for name in scalars.keys() & self.discrete.statement.mentioned:
             raise InputError(
-                f"unknowns.{name}: a parameter of the equation cannot be unknown beside {_WHY}. Fix its value."
+                f"unknowns.{name}: a parameter of the equation cannot be unknown beside {WHOLE}. Fix its value."
             )
         if not scalars:
             return None

@@ -1,32 +1,15 @@
 """What is kept of the chains: running sums for every cell, the traces of a few quantities, and thinned draws."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..inference.diagnostics import chain_ess
 from ..inference.draws import LARGEST_RHAT, LEAST_ESS, Draws
+from .stretch import Notes, Stretch
 
 _LARGEST_CELL_RHAT = 1.05  # looser than that of the traces, since it is the worst of all the cells
-
-
-class Stretch(NamedTuple):
-    """One chain's draws in one round."""
-
-    last: Array
-    step: Array
-    """The step that it ended with."""
-    chances: Array
-    """(draws,) of acceptance."""
-    trace: Array
-    """(draws, scalars + watched cells + 1): standard normal variables, fields as shown, and the log-likelihood."""
-    sums: Array
-    """(2, fields, cells) of the fields' departures from a reference, and of their squares."""
-    kept: Array
-    """x at each draw whose number the round's stride divides."""
-    readings: Array
-    """Likewise, with a stride of its own: the physical scalars, then the readings."""
 
 
 def stride_for(draws: int, wanted: int) -> int:
@@ -55,14 +38,17 @@ class Tally:
     def __init__(self, kept: int, predicted: int, reference: Array, fold: Callable[[Array], Array]) -> None:
         """`kept` and `predicted` are the counts wanted of each chain. `fold` sorts exchangeable terms in a trace."""
         self.kept, self.readings = Thinned(kept), Thinned(predicted)
-        self.reference, self._fold = reference, fold
+        self._reference, self._fold = reference, fold
         self.length = 0
         self.traces, self.chances = np.zeros(0), np.zeros(0)
         self._sums: Array = np.zeros(())
 
-    def prepare(self, more: int) -> None:
+    def prepare(self, more: int, watched: Array) -> Notes:
+        """What each chain must note of its next draws."""
         self.kept.prepare(self.length + more)
         self.readings.prepare(self.length + more)
+        numbers = self.length + np.arange(more)
+        return Notes(self._reference, watched, numbers % self.kept.stride == 0, numbers % self.readings.stride == 0)
 
     def add(self, stretches: list[Stretch]) -> None:
         traces = np.array([stretch.trace for stretch in stretches])
@@ -78,13 +64,25 @@ class Tally:
     def moments(self) -> tuple[Array, Array]:
         """The mean and the deviation of each cell."""
         mean, square = self._sums.mean(axis=0) / self.length
-        return self.reference + mean, np.sqrt((square - mean**2).clip(0))
+        return self._reference + mean, np.sqrt((square - mean**2).clip(0))
 
     def cell_rhat(self) -> float:
         """The largest R-hat of any cell, from the chains' means and variances."""
         means, squares = self._sums.swapaxes(0, 1) / self.length
         within = (squares - means**2).mean(axis=0).clip(1e-300)
         return float(np.sqrt(1 + means.var(axis=0, ddof=1) / within).max())
+
+    def figures(self, scalars: int) -> dict[str, float | None]:
+        """For the summary. The traces begin with this many scalars."""
+        cells = [chain_ess(trace) for trace in np.moveaxis(self.draws.by_chain[..., scalars:-1], 2, 0)]
+        return {
+            "rhat": self.draws.rhat,
+            "tail_ess": self.draws.tail_ess,
+            "cell_rhat": self.cell_rhat(),
+            "cell_ess": min(cells),
+            "median_cell_ess": float(np.median(cells)),
+            "acceptance": float(self.chances.mean()),
+        }
 
     def shortfall(self, target: float) -> float:
         """By what factor the chains must grow to pass, as far as can be told. At most 1 if they do."""

@@ -28,10 +28,13 @@ class Tilt:
         return float(np.interp(value, self.places, self.slopes, left=0, right=0))
 
 
-def tilt_for(traces: Array, columns: Array) -> Tilt | None:
-    """For the slowest of the variables `columns`, from their traces (chains, draws, scalars); None if none is slow."""
+def tilt_for(traces: Array, columns: Array, before: Tilt | None = None) -> Tilt | None:
+    """For the slowest of the variables `columns`, from their traces (chains, draws, scalars); None if none is slow.
+
+    A tilt that was needed `before` stays, since it is what keeps its scalar from being slow.
+    """
     sizes = [chain_ess(traces[..., number]) for number in range(len(columns))]
-    if not sizes or min(sizes) * _SLOW > traces[..., 0].size:
+    if not sizes or (before is None and min(sizes) * _SLOW > traces[..., 0].size):
         return None
     slowest = int(np.argmin(sizes))
     values = traces[..., slowest].ravel()
