@@ -130,7 +130,7 @@ class ModalModel:
     def state(self, time: int) -> State:
         """The system's state at the `time`-th distinct observation time, with no unknowns."""
         skeleton = self.system.skeleton
-        values, flows = np.zeros((len(skeleton.volumes), 1)), np.zeros((*skeleton.net.shape, 1))
+        values, flows = np.zeros((len(skeleton.volumes), 1)), np.zeros((*skeleton.traces.shape, 1))
         for span in self.experiment.spans:
             slots, symbols = np.flatnonzero(span.window.times == time), self._stated[span.window]
             for index, pattern in self.experiment.active(span) if len(slots) else []:
