@@ -45,6 +45,23 @@ def test_advection_is_of_second_order(peclet, cells, across, cell):
     assert 1.8 < np.log2(errors[0] / errors[1]) < 2.2
 
 
+def test_a_plume_is_carried_across_the_mesh_and_spreads():
+    """With order 1 and only an initial state, the first residuals of a reduced space vanish at all later times."""
+    problem = fi.Problem(
+        box(60),
+        orders=[1.0],
+        diffusivity=1 / 80,
+        anisotropy=[1.0, 0.5],
+        velocity=[0.8, 0.6],
+        initial="exp(-200 * ((x - 0.25)**2 + (y - 0.22)**2))",
+        boundary={"right": fi.Open(), "top": fi.Open(), "all": fi.Flux(0.0)},
+    )
+    t = np.array([0.15, 0.25, 0.4])
+    along, across = 1 / 200 + t / 20, 1 / 200 + t / 40
+    exact = np.exp(-((0.2 - 0.8 * t) ** 2) / along - (0.15 - 0.6 * t) ** 2 / across) / (200 * np.sqrt(along * across))
+    assert fi.solve(problem, read([("value", 0.45, t)], 2)).predicted == pytest.approx(exact, abs=0.01 * exact.max())
+
+
 def test_a_velocity_may_be_coefficients_a_ufl_vector_or_an_rt_function():
     mesh = box(6, "triangle")
     x = ufl.SpatialCoordinate(mesh)

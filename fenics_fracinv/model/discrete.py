@@ -124,7 +124,7 @@ class Discrete:
     def without_step(self) -> "Discrete":
         """The same in continuous time. It shares the mesh and the loads, so no other rank need take part."""
         other = copy.copy(self)
-        other.statement = replace(self.statement, step=None)
+        other.statement = self.statement.without_step()
         return other
 
     def known(self) -> ParameterMap:

@@ -164,11 +164,12 @@ def _stated(domain: Domain, given: Mapping[str, Any]) -> Statement:
         expressions=tuple(parameters.texts),
         arguments=given,
     )
+    statement.settle()
     if step is not None and any(statement.tempering):
         raise InputError("tempering does not work with a time step. Remove the step.")
     if carried is not None:
         with located("velocity"):
-            check_velocity(statement, carried.stated)
+            check_velocity(statement, statement.diffusivity, carried.stated)
     return statement
 
 

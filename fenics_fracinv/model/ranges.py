@@ -12,7 +12,7 @@ from ..priors.joint import Joint
 from ..priors.specs import Normal, support_of, value_at
 from .quantities import Quantity
 from .statement import Statement
-from .velocity import require_resolved
+from .velocity import check_velocity
 
 _REACH = np.array([-5.0, -1.0, 0.0, 1.0, 5.0])  # prior deviations at which a parameter is tried
 _MOST_TRIALS = 3125  # every combination for five parameters; for more, as many at random
@@ -43,11 +43,11 @@ def check_ranges(statement: Statement, prior: Joint, named: Mapping[str, int]) -
 
 
 def check_median_velocity(statement: Statement, diffusivity: Array, median: Array, named: Mapping[str, int]) -> None:
-    """The mesh must also suit the priors' medians, where the `diffusivity` is as given."""
+    """The velocity must also pass its checks at the priors' medians, where the `diffusivity` is as given."""
     if statement.carried is not None:
         with located("velocity, at the medians of the priors"):
             carried = statement.carried.at(median, named, derive=False).value[0]
-            require_resolved(statement.domain, statement.grid.mass, diffusivity, carried)
+            check_velocity(statement, diffusivity, carried)
 
 
 def _limited(statement: Statement) -> Iterator[tuple[str, Quantity, _Range, bool]]:

@@ -1,5 +1,6 @@
 """All that a Problem says, checked and put on its grid. The rest of the package reads only this."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -37,6 +38,16 @@ class Statement:
     """... and those expressions."""
     arguments: Mapping[str, Any]
     """The keyword arguments as the user gave them, but for the mesh and its tags, to state the problem anew."""
+
+    def settle(self) -> None:
+        """Compute what needs all ranks, so that from then on one may read it alone."""
+        for name in ("orders", "weights", "tempering", "grid", "general_features"):
+            getattr(self, name)
+
+    def without_step(self) -> "Statement":
+        other = copy.copy(self)  # which keeps what is settled
+        object.__setattr__(other, "step", None)
+        return other
 
     @property
     def diffusivity(self) -> Array:

@@ -79,14 +79,16 @@ def cell_peclet(mass: Array, diffusivity: Array, carried: Array) -> Array:
     return np.maximum(np.ptp(drops, axis=1), across) / diffusivity
 
 
-def check_velocity(statement: Statement, carried: Array) -> None:
+def check_velocity(statement: Statement, diffusivity: Array, carried: Array) -> None:
+    """Refuse a mesh that is too coarse for it, an open inlet, and an eddy."""
     grid = statement.grid
-    require_resolved(statement.domain, grid.mass, statement.diffusivity, carried)
+    peclet = cell_peclet(grid.mass, diffusivity, carried)
+    _require_resolved(statement, peclet)
     Places(statement.domain, grid.facet_centres[grid.facets[statement.boundary.open[grid.facets]]]).require(
         ~enters_where_open(statement, carried.reshape(1, *grid.facets.shape))[0],
         lambda _: "enters at {where}, where the boundary is open. Give that side a value or a flux.",
     )
-    if statement.step is None and grid.dimension > 1 and _recirculates(statement, carried):
+    if statement.step is None and grid.dimension > 1 and _recirculates(statement, peclet, carried):
         raise InputError("goes round in closed loops, which works only with a time step. Set one.")
 
 
@@ -97,13 +99,13 @@ def enters_where_open(statement: Statement, carried: Array) -> Array:
     return carried[:, statement.boundary.open[grid.facets]] < -_NEGLIGIBLE * largest[:, None]
 
 
-def _recirculates(statement: Statement, carried: Array) -> bool:
+def _recirculates(statement: Statement, peclet: Array, carried: Array) -> bool:
     """Whether the flow has an eddy that outlasts a turn.
 
     An eddy makes u oscillate for many turns. No Péclet number of a path then bounds the Laplace transform.
     """
     grid = statement.grid
-    peclet = grid.gather(cell_peclet(grid.mass, statement.diffusivity, carried))
+    peclet = grid.gather(peclet)
     flows, facets = grid.gather(carried.reshape(grid.facets.shape)), grid.gather(grid.facet_ids[grid.facets])
     cells, sides = np.nonzero(np.abs(flows) > _NEGLIGIBLE * np.abs(flows).max(initial=0))
     ends = np.array([cells, grid.cell_count + facets[cells, sides]])  # in a graph of cells and then facets
@@ -117,12 +119,10 @@ def _recirculates(statement: Statement, carried: Array) -> bool:
     return bool(across.max(initial=0) > _MOST_EDDY_PECLET)
 
 
-def require_resolved(domain: Domain, mass: Array, diffusivity: Array, carried: Array) -> None:
-    """Refuse a mesh that is too coarse for the velocity."""
-    grid = domain.grid
-    peclet = cell_peclet(mass, diffusivity, carried)
+def _require_resolved(statement: Statement, peclet: Array) -> None:
+    grid = statement.grid
     largest = grid.extremes(peclet)[1]
-    Places(domain, grid.centres).require(
+    Places(statement.domain, grid.centres).require(
         (peclet < largest) | (peclet <= MOST_CELL_PECLET * (1 + 1e-6)),
         lambda _: (
             f"the mesh is too coarse for it. The cell at {{where}} has a Péclet number of {largest:.3g}, and at most "

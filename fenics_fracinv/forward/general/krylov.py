@@ -6,8 +6,9 @@ the sources D V. The state x = X mix(s) + Q c(s) then solves the system but for 
 
     r(s) = V c(s) + d(s) x(s).
 
-We make r orthogonal to V. Inverted in time, what is left of it is the error estimate, and gives the next vectors.
-Where the symbol is the same in every cell, this is Arnoldi's method.
+We make r orthogonal to V. What is left of it gives the next vectors, and r / (1 + d) is the error estimate. Each node
+counts with the size of its weight in the inversion, but not with its phase: r inverted at a time t says nothing of
+what it has done before t. Where the symbol is the same in every cell, this is Arnoldi's method.
 """
 
 from collections.abc import Callable
@@ -23,6 +24,7 @@ from ...parallel import total
 MOST_VECTORS = 400
 _LEAST_RANK = 1e-13  # relative singular value of a part of the symbol that is still kept
 _BLOCK_RANGE = 0.03  # residuals down to this share of the largest become vectors together
+_SKETCHES = 12  # sums over the nodes with random phases, which stand for all the residuals
 _SPENT = 1e-13  # what is left of a vector after orthogonalising, below which it is round-off
 
 
@@ -126,7 +128,7 @@ class _Space:
         return result
 
     def residuals(self, coefficients: Array, weights: Array) -> Array:
-        """r at some times: (times, cells)."""
+        """Weighted sums of r over the nodes: (sums, cells)."""
         residuals = (coefficients[len(self.values) - len(self.basis) :] @ weights).real.T @ self.basis
         for shape, symbol in zip(self._pencil.shapes, self._pencil.symbols, strict=True):
             residuals += shape * (((coefficients * symbol) @ weights).real.T @ self.values)
@@ -147,15 +149,17 @@ def reduced(
     Args:
         solve: the factor's, on packed loads (cells, ...) whose first entry is a source. Its result starts with u.
         weights: (nodes, times) those that invert in time, for a signal of size 1.
-        tolerance: on the residual at those times, relative to the state.
+        tolerance: on the error, relative to the state at those times.
         keep: the linear function of a solution that is wanted.
     """
     space = _Space(pencil, solve, loads, keep)
     middle = np.array([mix[:, pencil.middle].real, mix[:, pencil.middle].imag]) @ space.values
     least_size = np.trace(space.inner(middle, middle))
+    sketch = _sketch(pencil, weights)
     while np.isfinite(space.inner(space.values[-1], space.values[-1])) and len(space.basis) <= MOST_VECTORS:
         coefficients = space.coefficients(mix)
-        states, residuals = (coefficients @ weights).real.T @ space.values, space.residuals(coefficients, weights)
+        states = (coefficients @ weights).real.T @ space.values
+        residuals = space.residuals(coefficients, sketch)
         overlaps = space.inner(residuals, residuals)
         if not np.isfinite(overlaps).all():
             break
@@ -163,6 +167,14 @@ def reduced(
         if overlaps.diagonal().max() <= tolerance**2 * size or not _grown(space, residuals, overlaps):
             return Expansion(np.array(space.kept), coefficients)
     return Expansion(np.array(space.kept[:1]), np.full((1, mix.shape[1]), np.nan, dtype=complex))
+
+
+def _sketch(pencil: Pencil, weights: Array) -> Array:
+    """(nodes, sketches) weights that take residuals to an estimate of the error in time."""
+    whole, *parts = total(pencil.comm, np.append(pencil.diagonal.sum(), pencil.shapes @ pencil.diagonal))
+    ratios = np.abs(1 + np.array(parts) @ pencil.symbols / (whole or 1.0))  # the mean of 1 + d
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((len(weights), _SKETCHES)))
+    return (np.abs(weights).max(axis=1) / ratios)[:, None] * phases
 
 
 def _grown(space: _Space, residuals: Array, overlaps: Array) -> bool:
