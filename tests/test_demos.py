@@ -48,3 +48,9 @@ def test_compare_aquifers(tmp_path):
     best, *others = demo("compare_aquifers", tmp_path)["two terms"]
     assert (best["name"], best["rmse"]) == ("two terms", pytest.approx(0.01, rel=0.2))
     assert all(other["difference"] < -5 for other in others)
+    assert {row["name"]: row["fit"] for row in (best, *others)} == {
+        "two terms": "sound",
+        "double porosity": "doubtful",
+        "leaky": "doubtful",
+        "classical": "doubtful",
+    }

@@ -152,3 +152,16 @@ def test_the_report_of_a_long_record_is_small(posterior):
     bands = {name: np.full(count, -2.0 * ("low" in name) + 2.0 * ("high" in name)) for name in posterior.predictions}
     groups = groups_of(posterior) | {"observed_data": data, "predictions": bands}
     assert len(report_html(posterior.info, groups)) < 2e6
+
+
+@pytest.mark.parametrize(
+    "t", [[1.0], [np.inf], [1.0, 1, 1], [1.0, 2], [1.0, 2, 3, 4, 5, np.inf]], ids=lambda t: ",".join(map(str, t))
+)
+def test_the_fit_of_few_and_flat_readings_is_drawn(posterior, t):
+    zeros = np.zeros(len(t))
+    data = {"kind": np.full(len(t), "mean"), "t": np.array(t), "x": zeros, "y": zeros, "value": zeros}
+    groups = groups_of(posterior) | {"observed_data": data, "predictions": dict.fromkeys(posterior.predictions, zeros)}
+    figure = fi.Posterior(posterior.info, groups).plot_fit()
+    assert figure._repr_png_()
+    dots = [line for axes in figure.axes if axes.get_xscale() == "linear" for line in axes.lines]
+    assert sum(len(line.get_xdata()) for line in dots if line.get_marker() == ".") == len(t)

@@ -95,11 +95,11 @@ def panels(
 
 def legend(figure: Figure, *axes: Any) -> None:
     """One line above the plots, with each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for one in axes:
         entries |= {label: handle for handle, label in zip(*one.get_legend_handles_labels(), strict=True)}
     if entries:
-        figure.legend(list(entries.values()), list(entries), loc="upper center", ncols=len(entries), columnspacing=1.2)
+        figure.legend(entries.values(), entries.keys(), loc="upper center", ncols=len(entries), columnspacing=1.2)
 
 
 def few_ticks(axis: Any, count: int = 4) -> None:

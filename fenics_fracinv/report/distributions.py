@@ -27,9 +27,10 @@ def _edges(runs: list[Array], truth: float | None) -> Array:
 
 
 def _marginal(axes: Any, runs: Mapping[str, Array], prior: Array, truth: float | None) -> None:
-    log = _long_tailed(next(iter(runs.values()))) and min(prior.min(), *map(np.min, runs.values()), truth or 1) > 0
+    everything = [prior, *runs.values(), *([] if truth is None else [np.array(truth)])]
+    log = _long_tailed(next(iter(runs.values()))) and min(map(np.min, everything)) > 0
     scale = np.log if log else np.asarray
-    edges = _edges([scale(values) for values in runs.values()], scale(truth) if truth else truth)
+    edges = _edges([scale(values) for values in runs.values()], None if truth is None else float(scale(truth)))
     shown = np.exp(edges) if log else edges
     for number, (label, values) in enumerate(runs.items()):
         shares = np.histogram(scale(values), edges)[0] / len(values)

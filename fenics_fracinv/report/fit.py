@@ -50,7 +50,7 @@ def _one_curve(axes: Any, curve: Curve, table: Table, *, residual: bool) -> None
     else:
         few_ticks(axes.xaxis, 5)
     if x.dtype.kind == "i":
-        axes.xaxis.get_major_locator().set_params(integer=True)
+        axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     few_ticks(axes.yaxis)
     axes.set(xlabel=curve.label, ylabel="data - mean prediction" if residual else curve.quantity)
 
@@ -89,6 +89,24 @@ def _derivatives(axes: Any, chart: Chart, table: Table) -> None:
     axes.set_ylabel(f"|d {chart.curves[0].quantity} / d ln t|")
 
 
+def _sensors_legend(axes: Any, chart: Chart) -> None:
+    dots, labels = axes.get_legend_handles_labels()
+    labels[0] = f"{chart.title}data at {labels[0]}"
+    axes.legend(
+        [*dots, axes.lines[1]],
+        [*labels, "model"],
+        loc="lower left",
+        bbox_to_anchor=(0.2, 1.02),
+        ncols=7 if sum(map(len, labels)) < _LONGEST_LEGEND else 4,
+        markerscale=1.6,
+        fontsize=8,
+        handlelength=1.2,
+        handletextpad=0.2,
+        columnspacing=0.8,
+        borderaxespad=0.1,
+    )
+
+
 def _chart(figure: Figure, places: list[Any], chart: Chart, table: Table) -> None:
     linear, log, derivative = (figure.add_axes(place) for place in places)
     _in_time(linear, chart, table, log=False)
@@ -100,12 +118,7 @@ def _chart(figure: Figure, places: list[Any], chart: Chart, table: Table) -> Non
     for axes in (log, derivative):
         logarithmic(axes, "x", ends)
         axes.set(xlabel="time, logarithmic", xlim=(ends.min() / 1.3, ends.max() * 1.3))
-    handles, labels = linear.get_legend_handles_labels()
-    labels[0] = f"{chart.title}data at {labels[0]}"
-    style = {"handletextpad": 0.2, "columnspacing": 0.8, "borderaxespad": 0.1, "handlelength": 1.2, "fontsize": 8}
-    columns = 7 if sum(map(len, labels)) < _LONGEST_LEGEND else 4
-    entries = [*handles, linear.lines[1]], [*labels, "model"]
-    linear.legend(*entries, loc="lower left", bbox_to_anchor=(0.2, 1.02), ncols=columns, markerscale=1.6, **style)
+    _sensors_legend(linear, chart)
 
 
 @styled

@@ -15,7 +15,7 @@ from .raster import Cells, View
 
 type Groups = Mapping[str, Mapping[str, Array]]
 
-_MARKS = {  # a sensor in a well shows on top of it
+_MARKS: dict[str, dict[str, Any]] = {  # a sensor in a well shows on top of it
     "well": {"marker": "^", "markerfacecolor": "red", "markersize": 8, "zorder": 2},
     "sensor": {"marker": "o", "markerfacecolor": "white", "markersize": 4, "zorder": 3},
 }
@@ -164,7 +164,7 @@ def _lines(name: str, groups: Groups, truth: Array | None, marks: dict[str, Arra
     for axes in (left, right):
         for label, points in marks.items():
             if len(points):
-                style = {"linestyle": "", "markeredgecolor": "black", "clip_on": False}
+                style: dict[str, Any] = {"linestyle": "", "markeredgecolor": "black", "clip_on": False}
                 axes.plot(
                     points, 0 * points, transform=axes.get_xaxis_transform(), label=label, **style, **_MARKS[label]
                 )

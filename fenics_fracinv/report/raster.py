@@ -116,7 +116,7 @@ def _painted(outlines: Array, view: View) -> Array:
     corners = (outlines - view.window[0]) / np.ptp(view.window, axis=0)
     seen = np.flatnonzero((corners.max(axis=1) > 0).all(axis=1) & (corners.min(axis=1) < 1).all(axis=1))
     digits = 256 ** np.arange(3)
-    figure = Figure((1, 1), dpi=PIXELS, facecolor="black", frameon=True, layout="none")
+    figure = Figure((1, 1), dpi=PIXELS, facecolor="black", frameon=True)
     colours = (seen[:, None] + 1) // digits % 256 / 255
     style = {"linewidths": 0, "antialiaseds": False, "snap": False, "transform": figure.transFigure}
     figure.add_artist(PolyCollection(corners[seen], facecolors=colours, **style))  # type: ignore[arg-type]

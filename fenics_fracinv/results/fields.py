@@ -71,7 +71,8 @@ def expanded_fields(
         return {}
     alive = draws.weights > 1e-14
     points, weights = draws.points[alive], draws.weights[alive]
-    before = unknowns.prior.physical(prior_points(unknowns.prior, rng))
+    half = prior_points(unknowns.prior, rng)
+    before = unknowns.prior.physical(np.vstack([half, -half]))  # mirrored, so that a heavy tail cannot move the mean
     after = unknowns.prior.physical(points)
     normal = unknowns.prior.standardise(points)
     count = kept_draws(grid.cell_count)

@@ -88,7 +88,7 @@ class Solution(OnAMesh[_States]):
         return simulated(self.predicted, self._observations, self._parameters, noise, seed)
 
     def _frame(self, states: _States, index: int) -> tuple[float, dict[str, Array]]:
-        fields = {}
+        fields: dict[str, Array] = {}
         for run, name in enumerate(self._experiments):
             state = states.at(index, run)
             flux = states.domain.mean_flux(state.flows[..., 0])
