@@ -32,13 +32,15 @@ class Discrete:
     sensor_of_row, experiment_of_row: each observation's sensor, and its experiment's place in the statement's.
     """
 
-    def __init__(self, problem: Problem, observations: Observations) -> None:
+    def __init__(self, problem: Problem, observations: Observations, *, every_parameter_used: bool = True) -> None:
+        """A forecast's rows and loads need not use every parameter."""
         if not isinstance(problem, Problem) or not isinstance(observations, Observations):
             raise InputError("give a Problem, then Observations; read_observations reads those from a file.")
         self.problem, self.observations = problem, observations
         self.statement = statement = statement_of(problem)
         self.grid = grid = statement.grid
-        require_used(statement.parameters, statement.mentioned | parameters_used(observations))
+        if every_parameter_used:
+            require_used(statement.parameters, statement.mentioned | parameters_used(observations))
         self._check_times()
         self._check_steady_state()
         sensing = Sensing(statement, observations)
