@@ -36,7 +36,7 @@ def test_a_gmsh_mesh_conserves_mass(path, coarse):
     problem = fi.Problem(fi.read_mesh(path), orders=[1.0], diffusivity=1e6, source=3.0, boundary={"all": fi.Value(0)})
     grid, reduction = statement_of(problem).domain.grid, fi.GMsFEM(coarse_cells=[3, 3], basis=3)
     sensors = fi.Observations(kind="value", t=100.0, points=grid.centres[:1])
-    outflow = fi.solve(problem, sensors, reduction=reduction if coarse else "none")._at(None).flows[..., 0]
+    outflow = fi.solve(problem, sensors, reduction=reduction if coarse else "none")._at(None, None)[1].flows[..., 0]
     cells = coarse_system(Discrete(problem, sensors), reduction, Team()).basis.owners if coarse else grid.numbers
     assert np.bincount(cells, outflow.sum(axis=1)) == pytest.approx(3 * np.bincount(cells, grid.volumes), rel=1e-7)
     inside = np.bincount(grid.facets.ravel(), outflow.ravel())[~grid.exterior]

@@ -71,8 +71,8 @@ def _even_shape(domain: Domain, mesh: MeshArrays) -> tuple[int, ...] | None:
     even = tensor_cells([np.linspace(0, length, count + 1) for length, count in zip(size, shape[::-1], strict=True)])
     if mesh.cell_type != even.cell_type:
         return None
-    errors = np.abs(mesh.points.take(mesh.cells, axis=0) - even.points.take(even.cells, axis=0))
-    return shape if errors.max() <= 1e-12 * size.min() else None
+    found, wanted = (np.sort(each.points.take(each.cells, axis=0), axis=1) for each in (mesh, even))
+    return shape if np.abs(found - wanted).max() <= 1e-12 * size.min() else None
 
 
 def _halved_box(domain: Domain, shape: tuple[int, ...]) -> Remeshed:
