@@ -14,6 +14,8 @@ import fenics_fracinv as fi
 
 NOISE = 0.01
 STEP = 0.02
+TWIN = ["mesh", "time_step", "truncation"]
+"""The checks that a twin experiment waives: its data are made with the same mesh, step and modes."""
 
 
 class Demo:

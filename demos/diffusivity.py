@@ -1,7 +1,7 @@
 """A diffusivity field from boundary fluxes: the first part of the paper's section 4.2."""
 
 import numpy as np
-from common import NOISE, STEP, Demo, field_distance, grid, share_inside, verdict
+from common import NOISE, STEP, TWIN, Demo, field_distance, grid, share_inside, verdict
 from media import centres, channels, twin
 
 import fenics_fracinv as fi
@@ -16,7 +16,7 @@ data = exact.simulate(noise=NOISE, seed=0)
 
 
 def run(**options: object) -> fi.Posterior:
-    return fi.invert(problem, data, unknowns={"diffusivity": prior}, samples=demo.samples, **options)
+    return fi.invert(problem, data, unknowns={"diffusivity": prior}, ignore=TWIN, samples=demo.samples, **options)
 
 
 def coarse(training: int, correct: bool) -> fi.GMsFEM:

@@ -1,7 +1,7 @@
 """Two fractional orders from boundary fluxes: section 4.1 of the paper."""
 
 import numpy as np
-from common import NOISE, STEP, Demo, grid, image, moments, share_inside, verdict
+from common import NOISE, STEP, TWIN, Demo, grid, image, moments, share_inside, verdict
 from media import boundary_sensors, centres, channels, midpoints, square
 
 import fenics_fracinv as fi
@@ -28,7 +28,7 @@ def run(basis: int | None, **options: object) -> fi.Posterior:
     """The paper's route, around the mode that holds the truth."""
     coarse = fi.GMsFEM(coarse_cells=[cells // 10] * 2, basis=basis, correct=False) if basis else "none"
     options = {"method": "implicit", "samples": demo.samples, "start": truth} | options
-    return fi.invert(problem, data, unknowns=unknowns, reduction=coarse, **options)
+    return fi.invert(problem, data, unknowns=unknowns, ignore=TWIN, reduction=coarse, **options)
 
 
 by_basis = {basis: run(basis) for basis in (1, 2, 3, 4, 6, 8, 10)}
@@ -43,7 +43,7 @@ for basis, posterior in {**by_basis, "fine": run(None)}.items():
 
 implicit = by_basis[6]
 chain = run(6, method="pcn", step=0.05, chains=1, samples=demo.samples * 4 // 5)
-whole = fi.invert(problem, data, unknowns=unknowns, samples=demo.samples)
+whole = fi.invert(problem, data, unknowns=unknowns, ignore=TWIN, samples=demo.samples)
 for name, posterior in (("implicit", implicit), ("pcn", chain), ("auto", whole)):
     correlation = np.corrcoef(*posterior.samples.values())[0, 1]
     demo.record(name, moments(posterior, "mean", "sd") | {"correlation": correlation} | verdict(posterior))

@@ -1,7 +1,7 @@
 """The orders and a diffusivity field together: the second part of the paper's section 4.2."""
 
 import numpy as np
-from common import NOISE, STEP, Demo, field_distance, moments, verdict
+from common import NOISE, STEP, TWIN, Demo, field_distance, moments, verdict
 from media import centres, channels, twin
 
 import fenics_fracinv as fi
@@ -31,14 +31,16 @@ unknowns = {"order_1": order, "order_2": order, "diffusivity": prior}
 
 def run(**options: object) -> fi.Posterior:
     coarse = fi.GMsFEM(coarse_cells=[5, 5], basis=2 if demo.quick else 6, training=12, correct=False)
-    return fi.invert(problem, data, unknowns=unknowns, samples=demo.samples, reduction=coarse, start={}, **options)
+    return fi.invert(
+        problem, data, unknowns=unknowns, ignore=TWIN, samples=demo.samples, reduction=coarse, start={}, **options
+    )
 
 
 runs = {
     "theta = 1": run(method="implicit"),
     "theta = 15": run(method="implicit", theta=15),
     "LMAP": run(method="lmap"),
-    "auto": fi.invert(problem, data, unknowns=unknowns, samples=demo.samples),
+    "auto": fi.invert(problem, data, unknowns=unknowns, ignore=TWIN, samples=demo.samples),
 }
 for name, posterior in runs.items():
     distance = field_distance(posterior, runs["auto"], "diffusivity")

@@ -1,7 +1,7 @@
 """A reaction field under a Laplace prior: section 4.3 of the paper."""
 
 import numpy as np
-from common import NOISE, STEP, Demo, field_distance, grid, image, share_inside, verdict
+from common import NOISE, STEP, TWIN, Demo, field_distance, grid, image, share_inside, verdict
 from media import twin
 
 import fenics_fracinv as fi
@@ -20,14 +20,14 @@ data = exact.simulate(noise=NOISE, seed=0)
 def run(**options: object) -> fi.Posterior:
     coarse = fi.GMsFEM(coarse_cells=[5, 5], basis=5, correct=False)
     options = {"method": "implicit", "reduction": coarse, "start": {}} | options
-    return fi.invert(problem, data, unknowns={"reaction": prior}, samples=demo.samples, **options)
+    return fi.invert(problem, data, unknowns={"reaction": prior}, ignore=TWIN, samples=demo.samples, **options)
 
 
 runs = {
     "theta = 1": run(),
     "theta = 10": run(theta=10),
     "theta = 1, fine grid": run(reduction="none"),
-    "auto": fi.invert(problem, data, unknowns={"reaction": prior}, samples=demo.samples),
+    "auto": fi.invert(problem, data, unknowns={"reaction": prior}, ignore=TWIN, samples=demo.samples),
 }
 for name, posterior in runs.items():
     error = float(np.linalg.norm(posterior.fields["log_reaction_mean"] - true_field) / np.linalg.norm(true_field - 1))
