@@ -194,3 +194,17 @@ def test_a_whole_field_predicts_from_its_kept_draws(tmp_path):
     source = 3.0 + posterior.field_draws["source"].mean(axis=0)
     wanted = fi.solve(problem(source=source), later).predicted  # the readings are linear in the source
     assert posterior.predict(later, problem=problem(source=3.0))["predicted"] == pytest.approx(wanted, abs=1e-4)
+
+
+def test_a_forecast_takes_an_offset_only_at_the_sensor_that_has_it():
+    problem = general_problem(5, step=None, source="amount", parameters={"amount": 1.0, "drift": 0.2})
+    rows = mixed_sensors()
+    logger = fi.Observations(kind="value", t=[0.2, 0.5, 0.9], points=[[0.5, 0.5]], offset="drift")
+    data = fi.solve(problem, rows + logger).simulate(noise=0.02)
+    unknowns = {"amount": fi.Normal(1.0, 1.0), "drift": fi.Normal(0.0, 1.0)}
+    posterior = fi.invert(problem, data, unknowns=unknowns, ignore=["mesh"])
+    means = {name: posterior.samples[name].mean() for name in unknowns}
+    wanted = fi.solve(general_problem(5, step=None, source="amount", parameters=means), rows + logger).predicted
+    bare = fi.Observations(kind="value", t=logger.t, points=logger.points)
+    assert posterior.predict(bare)["predicted"] == pytest.approx(wanted[-3:], abs=1e-8)
+    assert posterior.predict(rows)["predicted"] == pytest.approx(wanted[:-3], abs=1e-8)

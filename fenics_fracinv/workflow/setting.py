@@ -28,13 +28,19 @@ def _mesh(statement: Statement) -> Identity:
 
 
 def _medium(statement: Statement, priors: Mapping[str, Prior]) -> dict[str, Identity]:
-    """The parts of the equation that no unknown replaces."""
-    gather = statement.domain.grid.gather
-    parts = {"diffusivity": gather(statement.diffusivity), "reaction": gather(statement.reaction)}
-    for kind, values in (("order", statement.orders), ("weight", statement.weights)):
-        parts |= {f"{kind}_{term}": np.array([value]) for term, value in enumerate(values, 1)}
+    """The steady coefficients, less what the unknowns replace or move."""
+    grid = statement.domain.grid
+    quantities = {**statement.coefficients, **statement.terms.named()}
+    quantities |= {f"anisotropy along {axis}": part for axis, part in zip("xyz", statement.anisotropy, strict=False)}
+    on_facets = {"velocity": statement.carried, "resistance": statement.boundary.skin}
+    quantities |= {name: part for name, part in on_facets.items() if part is not None}
     replaced = {name.partition(".")[0] for name, prior in priors.items() if not isinstance(prior, Field)}
-    return {name: Identity.of([values]) for name, values in parts.items() if name not in replaced}
+    medium = {}
+    for name, quantity in quantities.items():
+        if name not in replaced:
+            values = quantity.given(priors.keys()).fixed.reshape(-1, grid.facets.shape[1] if name in on_facets else 1)
+            medium[name] = Identity.of([grid.gather(np.sort(values, axis=1))])  # facets come in the ranks' own order
+    return medium
 
 
 def setting_of(discrete: Discrete, priors: Mapping[str, Prior]) -> dict[str, Any]:
