@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 
 from . import ticker
 
@@ -47,10 +48,16 @@ def _start(source: int) -> Callable[[], object]:
         with suppress(OSError):
             command = [sys.executable, "-I", "-S", ticker.__file__, str(_SECONDS)]
             process = subprocess.Popen(command, stdin=source, stdout=subprocess.DEVNULL)
-            return lambda: (process.kill(), process.wait())
+            return partial(_end, process)
     thread = threading.Thread(target=ticker.tick, args=(source, sys.stderr, _SECONDS), daemon=True)
     thread.start()
     return lambda: thread.join(1.0)
+
+
+def _end(process: subprocess.Popen) -> None:
+    """Closing the pipe is not enough, if a fork of the user's holds a copy of it."""
+    process.kill()
+    process.wait()
 
 
 LOG = Log()

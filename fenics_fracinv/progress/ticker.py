@@ -18,8 +18,7 @@ class State(NamedTuple):
     started: float
     """By `time.time`, like `updated`."""
     updated: float
-    count: int
-    """Model evaluations so far."""
+    evaluations: int
     fraction: float | None
     """Of the stage that was done when it was updated, if that is known ..."""
     spare: float | None
@@ -34,15 +33,15 @@ def _duration(seconds: float) -> str:
 
 def line(state: State, now: float) -> str:
     parts = [f"{_duration(now - state.started)} so far"]
-    if state.count:
-        parts.append(f"{state.count:,} evaluations")
+    if state.evaluations:
+        parts.append(f"{state.evaluations:,} evaluations")
     spent = state.updated - state.started
     if state.fraction:
         # If the next step is overdue, the pace is slower than it was.
         left = max(spent / state.fraction - (now - state.started), (now - state.updated) * (1 - state.fraction))
         parts += [f"{state.fraction:.0%} done", f"about {_duration(left)} left"]
-    elif state.count and state.spare is not None:
-        parts.append(f"at most about {_duration(spent / state.count * state.spare)} left")
+    elif state.evaluations and state.spare is not None:
+        parts.append(f"at most about {_duration(spent / state.evaluations * state.spare)} left")
     else:
         parts.append("time left not yet known")
     return f"{state.name}: {', '.join(parts)}"

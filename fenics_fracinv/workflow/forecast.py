@@ -91,7 +91,7 @@ def forecast(
 ) -> Forecast:
     """The rows of `observations` and their intervals. The caller has checked the mesh."""
     with threadpool_limits(1):
-        discrete = Discrete(problem, observations)
+        discrete = Discrete(problem, observations, every_parameter_used=False)
         evaluator = Evaluator(Team(comm, discrete.grid.comm), progress)
         predictions, parameters, columns = _at_draws(posterior, discrete, priors, evaluator)
         solved = np.isfinite(predictions).all(axis=1)
