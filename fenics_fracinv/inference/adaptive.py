@@ -74,4 +74,6 @@ def adaptive_implicit(
         proposal = refitter.next(batch)
         if not view.is_flat:
             in_coefficients = proposal
+    if not good and efficiency and effort.scouts and evaluator.left <= 0:  # these draws will be judged as they are
+        draws.details["unreached"] = len(refitter.unreached(batch, _HEAVIEST[1]))
     return draws, in_coefficients, good

@@ -1,6 +1,6 @@
 """How hard a run works. Every count that depends on what a solve costs is here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .evaluator import ForwardModel
 
@@ -47,10 +47,12 @@ class Effort:
     curvatures: int
     """Jacobians from which the metric of the moves is set."""
     chains: int
-    emulated_chains: int
-    """More, since a step of all of them costs little more than the interpreter's time."""
     emulate: bool
     """Whether a regression on the solves would be quicker than the model."""
+
+    def emulated(self) -> "Effort":
+        """On an emulator, a step of many points costs little more than the interpreter's time."""
+        return replace(self, particles=128, stage_steps=32, chains=64)
 
 
 def effort_for(model: ForwardModel, size: int, scalars: int) -> Effort:
@@ -61,7 +63,7 @@ def effort_for(model: ForwardModel, size: int, scalars: int) -> Effort:
     ridge_fits = 180 if scalars < 4 else 20  # no walks could cover a sheet
     if model.cheap:
         return Effort(
-            starts=min(16 * max(scalars, 1), 128),
+            starts=min(16 * max(scalars, 1), 64),
             screened=1024,
             climb_steps=100,
             ridge_fits=ridge_fits,
@@ -71,7 +73,7 @@ def effort_for(model: ForwardModel, size: int, scalars: int) -> Effort:
             rounds=10,
             patience=10,
             new_fits=8,
-            scouts=256 * sheets,
+            scouts=128 * sheets,
             knots=256 * sheets,
             chain_ess=2000,
             particles=1024,
@@ -79,7 +81,6 @@ def effort_for(model: ForwardModel, size: int, scalars: int) -> Effort:
             stage_moves=2.0,
             curvatures=128,
             chains=64,
-            emulated_chains=64,
             emulate=False,
         )
     return Effort(
@@ -96,11 +97,10 @@ def effort_for(model: ForwardModel, size: int, scalars: int) -> Effort:
         scouts=32 * sheets,
         knots=64 * (sheets and size <= _MOST_FLATTENED),
         chain_ess=600,
-        particles=128,
-        stage_steps=32,
+        particles=64,
+        stage_steps=12,
         stage_moves=0.5,
         curvatures=16,
         chains=16,
-        emulated_chains=64,
         emulate=True,
     )

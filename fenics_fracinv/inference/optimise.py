@@ -9,6 +9,8 @@ from .target import Quadratic
 
 _LONGEST_STEP = 2.0  # in prior standard deviations
 _SHORTER = 0.4 ** np.arange(1, 9)
+_BLOCKS = (slice(1, 3), slice(3, 5), slice(5, 9))  # of the shorter steps, that are tried at once
+_FAIR_GAIN = 0.3  # share of what a step promised
 
 
 def _steps(gradient: Array, precision: Array, fractions: Array) -> tuple[Array, Array]:
@@ -62,8 +64,13 @@ def maximise(
         trials = points[rows, None] + steps
         reached = np.full(gains.shape, -np.inf)
         reached[:, 0] = value(trials[:, 0])
-        if (poor := reached[:, 0] - local.value[rows] < 0.3 * gains[:, 0]).any():
-            reached[poor, 1:] = value(trials[poor, 1:].reshape(-1, size)).reshape(poor.sum(), -1)
+        poor = reached[:, 0] - local.value[rows] < _FAIR_GAIN * gains[:, 0]
+        seeking = poor.copy()
+        for block in _BLOCKS:
+            if seeking.any():
+                reached[seeking, block] = value(trials[seeking, block].reshape(-1, size)).reshape(seeking.sum(), -1)
+            # Shorter steps are tried while none has gained, or the shortest gains most.
+            seeking &= (reached.max(axis=1) <= local.value[rows]) | (reached.argmax(axis=1) == block.stop - 1)
         # In a curved valley only short steps gain, but a long one does too once it has climbed back in.
         if (crawling := np.flatnonzero(poor & (reached.argmax(axis=1) > 1))).size:
             far = trials[crawling, reached[crawling].argmax(axis=1) - 2]

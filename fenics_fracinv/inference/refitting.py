@@ -19,9 +19,9 @@ _NEW_SHARE = 0.15
 _UMBRELLA_SHARE = 0.05
 _CARRIED_FITS = 16  # of the search, into a sheet's coordinates
 _TAIL = 2.5  # deviations from the mean, beyond which a place on a sheet counts by its share in the variance
-_MOST_LEVERAGE = 6.0
+_MOST_LEVERAGE = 12.0
 _WIDE_POWER = 0.5  # of the posterior, in a share of what a sheet's mixture is fitted to; it leads out to the ends
-_WIDE_SHARE = 0.3
+_WIDE_SHARE = 0.4
 _KNOT_DEPTH = 9.0  # below the highest in log density, a knot is no scout
 
 
@@ -48,15 +48,13 @@ class Refitter:
 
     def _sent_scouts(self, batch: Batch) -> _Scouts:
         if self._scouts is None:
-            typical = float(np.median(batch.values[resample(batch.weights, 100, self._rng)]))
-            points, values = scouts(self.view.target, typical, self._rng)
+            typical = resample(batch.weights, 100, self._rng)
+            points, values = scouts(self.view.target, batch.points[typical], batch.values[typical], self._rng)
             self._scouts = _Scouts(points, points, values)
         return self._scouts
 
     def _log_leverage(self, batch: Batch, points: Array) -> Array:
         """The ends of a sheet hold little of its mass but much of its variance, so they need more than their share."""
-        if not self.view.is_flat:
-            return np.zeros(len(points))
         return np.log(np.clip(batch.squared_scores(points).max(axis=1) / _TAIL**2, 1, _MOST_LEVERAGE))
 
     def unreached(self, batch: Batch, heaviest: float) -> Array:
@@ -101,7 +99,9 @@ class Refitter:
         drawn_from = logsumexp([np.log(len(old)) + old.proposal.log_density(pool) for old in rounds], axis=0)
         weights = _truncated(values - drawn_from)
         if self.view.is_flat:
-            weights = (1 - _WIDE_SHARE) * weights + _WIDE_SHARE * _truncated(_WIDE_POWER * values - drawn_from)
+            leverage = self._log_leverage(batch, np.vstack([old.points for old in rounds]))
+            wide = _truncated(_WIDE_POWER * values - drawn_from) + _truncated(values + 2 * leverage - drawn_from)
+            weights = (1 - _WIDE_SHARE) * weights + _WIDE_SHARE * wide / 2
         broad, proposal = umbrella(pool, weights), batch.proposal.refitted(pool, weights)
         if len(places := self.unreached(batch, _HEAVY)):
             variances = np.diag(np.linalg.inv(broad.precisions[0]))

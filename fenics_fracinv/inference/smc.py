@@ -32,13 +32,14 @@ class _Run:
         self._hand_over()
 
     def _warm_up(self, proposal: Mixture) -> None:
-        quick, effort, rng = self.steering.target, self.steering.exact.effort, self._rng
+        steering, rng = self.steering, self._rng
+        quick = steering.target
+        effort = steering.exact.effort.emulated() if steering.emulates else steering.exact.effort
         self.move = Hamiltonian(quick.prior.size)
         self.tempered = temper(quick, proposal, self._modes, self.move, effort, rng)
         particles = self.tempered.particles
         self.proposal = proposal.refitted(particles, np.ones(len(particles)))
-        count = effort.emulated_chains if self.steering.emulates else effort.chains
-        starts = particles[rng.choice(len(particles), count, replace=False)]
+        starts = particles[rng.choice(len(particles), effort.chains, replace=False)]
         self.chains = Chains(quick, starts, self.move, self.proposal)
         self.chains.advance(2, rng, tune=True)
         for length in _WARM_UPS:

@@ -80,6 +80,8 @@ def objections(
         found.append(
             f"A mode or a ridge with about {missed:.0%} of the mass was found but not sampled{missed_at}. {remedy}"
         )
+    if draws.details.get("unreached"):
+        found.append(f"The posterior runs on beyond the draws, along a thin sheet, so it is wider than shown. {remedy}")
     if model_error is not None and not model_error <= LARGEST_MODEL_ERROR:
         found.append(
             f"The coarse model's error in the log-likelihood has a deviation of {model_error:.2g}, above "
