@@ -145,7 +145,7 @@ class ConvolvedModel:
 
         def pull(cotangent: Array) -> Array:
             table = np.zeros((len(parameters), len(self._times), self._channels.max() + 1))
-            np.add.at(table, (slice(None), self._slots, self._channels), cotangent)
+            np.add.at(table.transpose(1, 2, 0), (self._slots, self._channels), cotangent.T)
             gradient = inner(
                 np.array([(parts[0].T @ own).T.ravel() for parts, own in zip(matrices, table, strict=True)])
             )

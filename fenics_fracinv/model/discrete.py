@@ -113,7 +113,7 @@ class Discrete:
             by_driver: dict[str | None, Drive] = {None: Drive([])}
             for run, loads in enumerate(self.statement.experiments.values()):
                 for drive in loads.drives(self.load_times, named) if run in self.experiment_of_row else []:
-                    joined = by_driver.setdefault(drive.driver and drive.driver.text, Drive([], drive.driver))
+                    joined = by_driver.setdefault(drive.driver.text if drive.driver else None, Drive([], drive.driver))
                     joined.patterns.extend(replace(pattern, run=run) for pattern in drive.patterns)
             self._drives[key] = list(by_driver.values())
         return self._drives[key]

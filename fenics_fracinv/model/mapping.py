@@ -141,7 +141,7 @@ def coefficient_of_sample(statement: Statement, mapping: ParameterMap, name: str
         if not len(part.columns):
             return values
         factor = np.exp(part.exponents(parameters) @ part.basis.T)
-        scales = part.slopes(parameters).T if derive else []
+        scales = part.slopes(parameters).T if derive else np.zeros((0, 0))
         slopes = {int(part.columns[i]): factor * part.basis[:, i] * scale[:, None] for i, scale in enumerate(scales)}
         return values * Dual(factor, slopes)
 

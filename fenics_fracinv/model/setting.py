@@ -58,7 +58,7 @@ class _Media:
             return quantity.at(parameters, self._mapping.named, derive)
 
         def on_facets(quantity: Quantity | None) -> Dual | None:
-            return quantity and at(quantity).linear(lambda values: values.reshape(shape))
+            return at(quantity).linear(lambda values: values.reshape(shape)) if quantity else None
 
         terms = [at(part).linear(lambda values: values[:, self._members]) for part in self._terms]
         for part in self._replaced:

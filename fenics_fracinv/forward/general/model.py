@@ -91,8 +91,8 @@ class GeneralModel:
                     for column, slope in reduction.pulled(np.vstack([on_sensors, on_outflows]), mix).items():
                         gradient[column] += slope
                     by_storage = (on_outflows * coupling.filling[0, index]).real.sum(axis=1)
-                    for column, slope in medium.storage.slopes.items():
-                        gradient[column] -= slope[0] @ by_storage
+                    for column, change in medium.storage.slopes.items():
+                        gradient[column] -= change[0] @ by_storage
             return gradient
 
         return self._rows(medium, [], transfers)[0, 0], pull

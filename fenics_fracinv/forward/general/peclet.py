@@ -54,7 +54,7 @@ class PecletGauge:
     def __call__(self, parameters: Array) -> Array:
         medium = self._setting.medium(parameters, False)
         assert medium.carried is not None
-        shares = [share.value[:, None] for share in medium.shares] or [1.0]
+        shares = [share.value[:, None] for share in medium.shares] or [np.ones(())]
         carried = medium.carried.value.swapaxes(1, 2)[:, None]
         rates = sum(
             share * (matrix * carried).sum(axis=2) for share, matrix in zip(shares, self._to_rates, strict=True)

@@ -36,7 +36,7 @@ class Projected:
         is_valid = np.isfinite(total(system.grid.comm, sum(part.value.sum() for part in medium.parts)))
         if isinstance(system, FineSystem) and (medium.shares or medium.skin):
             grid = replace(system.grid, mass=plan.setting.mass(medium, system.grid.mass)[0])
-            system = replace(system, grid=grid, skin=medium.skin and medium.skin.value[0])
+            system = replace(system, grid=grid, skin=medium.skin.value[0] if medium.skin else None)
         loads = [
             pattern.moving(parameters, derive) if pattern.moving else (pattern.load, {}) for pattern in plan.patterns
         ]

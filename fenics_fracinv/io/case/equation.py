@@ -78,7 +78,7 @@ def well_places(sections: Sections) -> list[list[float]]:
 
 def problem_of(sections: Sections, mesh: NamedMesh, folder: Path) -> Problem:
     read = _Reader(mesh, folder)
-    equation = {}
+    equation: dict[str, Any] = {}
     for key, value in validate(Equation, sections.equation, "equation").given().items():
         place = f"equation.{key}"
         is_list = key in ("orders", "weights", "tempering", "anisotropy", "velocity")
