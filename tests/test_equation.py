@@ -1,9 +1,12 @@
 """The wider equation against closed forms and conservation laws."""
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 import ufl
 from dolfinx import fem
+from dolfinx import mesh as dmesh
 from helpers import box
 from media import halves, read
 from scipy import special
@@ -211,3 +214,47 @@ def test_experiments_give_what_separate_problems_give(storage, solver):
         alone = fi.solve(fi.Problem(**stated, **own | change | {"boundary": sides}), read(rows, 2))
         assert together.predicted[sensors.experiment == name] == pytest.approx(alone.predicted, rel=1e-7)
         assert together.u(0.7, experiment=name).x.array == pytest.approx(alone.u(0.7).x.array, rel=1e-6, abs=1e-7)
+
+
+def test_radial_flow_on_an_axisymmetric_mesh_carries_what_it_does_on_rings():
+    rings = fi.radial_mesh(inner=0.5, outer=1.5, cells=100)
+    turned = dmesh.create_rectangle(MPI.COMM_SELF, [[0.5, 0], [1.5, 1]], [100, 2], dmesh.CellType.quadrilateral)
+    stated = {"orders": [0.9], "diffusivity": 0.05}
+    inlet, rows = fi.Value(1.0), [("value", 1.0, [0.3, np.inf]), ("total_flux", 1.5, [1.0, np.inf])]
+    flat = fi.Problem(rings, velocity=["1 / x"], boundary={"inner": inlet, "outer": fi.Open()}, **stated)
+    sides = {"left": inlet, "right": fi.Open(), "all": fi.Flux(0.0)}
+    solid = fi.Problem(turned, velocity=["1 / x", 0.0], boundary=sides, axisymmetric=True, **stated)
+    wanted = fi.solve(flat, read(rows)).predicted
+    assert wanted[[1, 3]] == pytest.approx([1.0, 2 * np.pi], rel=1e-8)
+    assert fi.solve(solid, read(rows, 2)).predicted == pytest.approx(wanted, rel=2e-3)
+
+
+def test_a_long_record_of_a_level_equals_its_single_readings():
+    sides = {"left": fi.TotalFlux(fi.Schedule([0, 1], [1, 0]), storage=0.2), "right": fi.Open()}
+    problem = fi.Problem(**halves([50]), orders=[0.8], diffusivity=0.05, velocity=[1.0], boundary=sides)
+    times = np.linspace(0.01, 3, 1000)
+    long, short = (fi.solve(problem, read([("level", 0.0, t)])) for t in (times, times[::111]))
+    assert long.predicted[::111] == pytest.approx(short.predicted, abs=1e-8)
+    assert long.u(times[555]).x.array == pytest.approx(short.u(times[555]).x.array, abs=1e-7)
+
+
+def test_a_slug_test_is_inverted_and_resumed(tmp_path):
+    well = fi.TotalFlux(0.0, storage="pi * casing**2", initial=0.5)
+    problem = fi.Problem(
+        fi.radial_mesh(inner=0.08, outer=1e3, cells=300),
+        orders=[1.0],
+        weights=[1e-3],
+        diffusivity=40.0,
+        boundary={"inner": well, "outer": fi.Value(0.0)},
+        parameters={"casing": 0.08},
+    )
+    times = np.geomspace(1e-5, 2e-3, 12)
+    data = fi.solve(problem, read([("level", 0.08, times), ("value", 1.0, times)])).simulate(noise=0.002, seed=3)
+    unknowns = {"diffusivity": fi.LogNormal(10, 1.5), "casing": fi.LogNormal(0.1, 0.3)}
+    first, again = (
+        fi.invert(problem, data, unknowns=unknowns, samples=500, checkpoint=tmp_path / "work") for _ in "12"
+    )
+    for name, truth in (("diffusivity", 40.0), ("casing", 0.08)):
+        found = first.parameters[name]
+        assert abs(found["mean"] - truth) < 3 * found["sd"] < 0.1 * truth
+    assert again.parameters == first.parameters

@@ -8,22 +8,11 @@
  * The sweep carries the outflow ahead as s1 = g - y w1. Its recurrence for y subtracts nothing, so it keeps its
  * digits where D is tiny. At each end of the chain, kappa s - mu w = the end's load.
  */
-#include <stdint.h>
 #include <stdlib.h>
 
-#ifndef WIDTH /* of the processor's vectors: wider ones are several times slower */
-#if defined(__AVX512F__)
-#define WIDTH 8
-#elif defined(__AVX__)
-#define WIDTH 4
-#else
-#define WIDTH 2
-#endif
-#endif
-#define INLINE static inline __attribute__((always_inline))
+#include "../../systems/vectors.h"
 
-typedef double Real __attribute__((vector_size(8 * WIDTH), aligned(8)));
-typedef struct { Real re[2], im[2]; } Complex; /* two vectors of nodes, so that one works while the other waits */
+typedef struct { V re[2], im[2]; } Complex; /* two vectors of nodes, so that one works while the other waits */
 #define BOTH(real, imaginary) \
     Complex result;           \
     _Pragma("GCC unroll 2") for (int h = 0; h < 2; h++) result.re[h] = (real), result.im[h] = (imaginary); \
@@ -33,14 +22,14 @@ INLINE Complex add(Complex a, Complex b) { BOTH(a.re[h] + b.re[h], a.im[h] + b.i
 INLINE Complex sub(Complex a, Complex b) { BOTH(a.re[h] - b.re[h], a.im[h] - b.im[h]); }
 INLINE Complex scaled(double x, Complex a) { BOTH(x * a.re[h], x * a.im[h]); }
 INLINE Complex affine(double x, double y, Complex a) { BOTH(x + y * a.re[h], y * a.im[h]); }
-INLINE Complex constant(double x) { BOTH(x + (Real){0}, (Real){0}); }
+INLINE Complex constant(double x) { BOTH(x + (V){0}, (V){0}); }
 
 INLINE Complex mul(Complex a, Complex b) {
     BOTH(a.re[h] * b.re[h] - a.im[h] * b.im[h], a.re[h] * b.im[h] + a.im[h] * b.re[h]);
 }
 
 INLINE Complex inverse(Complex a) {
-    Real scale[2] = {1 / (a.re[0] * a.re[0] + a.im[0] * a.im[0]), 1 / (a.re[1] * a.re[1] + a.im[1] * a.im[1])};
+    V scale[2] = {1 / (a.re[0] * a.re[0] + a.im[0] * a.im[0]), 1 / (a.re[1] * a.re[1] + a.im[1] * a.im[1])};
     BOTH(a.re[h] * scale[h], -a.im[h] * scale[h]);
 }
 
