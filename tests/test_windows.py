@@ -114,6 +114,20 @@ def test_a_long_record_is_its_steps_or_ramps_superposed(seed, even, linear, inte
     assert got == pytest.approx(responses[linear + integrated] @ changes, abs=1e-7)
 
 
+def test_a_switch_is_seen_from_twenty_five_decades_of_time():
+    times = np.append(np.geomspace(1e-12, 1e13, 26), 3.0 + np.array([1e-7, 1e-3]))
+    exact = np.sqrt(times) - np.sqrt(np.maximum(times - 3, 0))
+    got = readings(times, [PULSE], lambda window, *_: np.sqrt(np.pi / window.nodes) / 2)
+    assert got == pytest.approx(exact, rel=1e-6, abs=1e-9)
+
+
+@pytest.mark.parametrize("linear", [False, True])
+def test_a_table_of_many_rates_needs_no_panels_but_its_own(linear):
+    starts = 60.0 * np.arange(60_000)
+    edges, _ = table(starts, np.cos(starts), linear).panels(2.0, starts[-1])
+    assert len(starts) <= len(edges) <= len(starts) + 33
+
+
 def test_long_and_short_channels_under_two_signals():
     long = np.linspace(0.05, 40, 700)
     times = np.concatenate([long, [0.01, 50.0], long[::-1], long[10:]])

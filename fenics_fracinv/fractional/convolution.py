@@ -61,6 +61,7 @@ class Convolution:
             self.stretch, self._latest, self._slope = times, np.ones_like(times), np.zeros_like(times)
         else:
             self._edges, self.magnitude = signal.panels(times[0], times[-1])
+            self._breaks = np.unique(np.append(signal.breaks, 0.0))
             blocks = np.split(times, range(_BLOCK, len(times), _BLOCK))
             self.stretch, self._latest, self._slope = np.hstack([self._last_stretches(block) for block in blocks])
         self._has_past = self.stretch < times
@@ -72,8 +73,7 @@ class Convolution:
 
     def _last_stretches(self, times: Array) -> Array:
         """For each time a stretch before it where the signal is a line, and the line's last value and slope."""
-        breaks = np.unique(np.append(self._signal.breaks, 0.0))
-        since_break = times - breaks[np.searchsorted(breaks, times * (1 - _NEAR)) - 1]
+        since_break = times - self._breaks[np.searchsorted(self._breaks, times * (1 - _NEAR)) - 1]
         result = np.empty((3, len(times)))
         pending = np.arange(len(times))
         for shortening in range(_SHORTENINGS):
@@ -103,22 +103,32 @@ class Convolution:
             straight[rows[np.abs(on_line - self._signal(middles)) > allowed]] = False
         return latest, slope, straight
 
+    def _places(self, levels: Levels, level: int) -> tuple[Array, Array, Array]:
+        """For each time: whether its last stretch is at this level, whether some of its past is, and its cell here.
+
+        The cell follows from that at the stretch's own level, so that round-off cannot set two levels at odds.
+        """
+        own = levels.of(self.stretch)
+        own_cells = np.floor(self._times / (levels.finest * levels.growth**own))
+        cells = (own_cells // levels.growth ** np.maximum(level - own, 0)).astype(int)
+        return own == level, self._has_past & (own <= level) & (cells >= 2), cells
+
     def reached(self, levels: Levels, level: int) -> Array:
         """Whether each time has a weight at this level."""
-        own = levels.of(self.stretch)
-        return (own == level) | (self._has_past & (own < level) & (self._times > 2 * levels.width(level)))
+        ends_here, sees_past, _ = self._places(levels, level)
+        return ends_here | sees_past
 
     def weights(self, nodes: Array, levels: Levels, level: int, points: int) -> Iterator[tuple[Array, Array]]:
         """Blocks of (indices of times, what multiplies the transfer function there (times, nodes)), to be summed."""
-        width, own = levels.width(level), levels.of(self.stretch)
-        cells = np.floor(self._times / levels.finest).astype(int) // max(1, round(levels.growth**level))
-        for rows in _blocks(np.flatnonzero(own == level)):
+        width = levels.width(level)
+        ends_here, sees_past, cells = self._places(levels, level)
+        for rows in _blocks(np.flatnonzero(ends_here)):
             # A stretch with a past is cut back to the edge of a cell.
             stretch = np.where(self._has_past[rows], self._times[rows] - (cells[rows] - 1) * width, self._times[rows])
             slope = self._slope[rows, None]
             first = self._latest[rows, None] - slope * stretch[:, None]
             yield rows, np.exp(stretch[:, None] * nodes) * (first + slope / nodes) / nodes
-        seeing = np.flatnonzero(self._has_past & (own <= level) & (cells >= 2))
+        seeing = np.flatnonzero(sees_past)
         occupied, place = np.unique(cells[seeing], return_inverse=True)
         for first_cell in range(0, len(occupied), _BLOCK):
             past = self._past(nodes, occupied[first_cell : first_cell + _BLOCK], width, int(levels.growth), points)

@@ -5,15 +5,19 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss, legvander
 
 from ..arrays import Array
 from ..errors import InputError
 
-GAUSS_POINTS, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(16)
-_TAIL = np.linalg.inv(np.polynomial.legendre.legvander(GAUSS_POINTS, 15))[-3:]
-_ENDS = np.polynomial.legendre.legvander([-1.0, 1.0], 15) @ np.linalg.inv(
-    np.polynomial.legendre.legvander(GAUSS_POINTS, 15)
-)
+GAUSS_POINTS = leggauss(16)[0]
+# From the values at those points: their polynomial's Legendre coefficients, its last three, and its two ends.
+_COEFFICIENTS = np.linalg.inv(legvander(GAUSS_POINTS, len(GAUSS_POINTS) - 1))
+_TAIL = _COEFFICIENTS[-3:]
+_ENDS = legvander([-1.0, 1.0], len(GAUSS_POINTS) - 1) @ _COEFFICIENTS
+_LARGEST_TAIL, _LARGEST_JUMP = 1e-10, 1e-6  # in a smooth panel, relative to the signal
+_NARROWEST = 1e-9  # panel, relative to its time; an undeclared jump is located to that
+_BESIDE = 1e-11  # relative to a break's time: clear of the round-off that a schedule allows there
 _MOST_PANELS = 50_000  # besides those between the known breaks
 _EARLY_TIMES = np.geomspace(1e-6, 1e9, 31)  # show the size of a signal that dies away
 _LATE_TIMES = np.geomspace(1e20, 1e30, 12)  # after any experiment, in any unit
@@ -44,16 +48,18 @@ class Signal:
         """Edges that cut [0, last] into pieces on which the signal is a polynomial, and its magnitude."""
         edges = np.concatenate([np.linspace(0, last, 17), np.geomspace(first / 10, last, 16), self.breaks])
         edges = np.unique(edges[(edges >= 0) & (edges <= last)])
-        low, high, size = edges[:-1], edges[1:], self.floor
+        low, high = edges[:-1], edges[1:]
+        size = self.floor
         while len(low):
             width = high - low
             values = self(low[:, None] + width[:, None] * (GAUSS_POINTS + 1) / 2)
             size = max(size, float(np.abs(values).max()))
             # A jump can hide between the last Gauss point and the edge, so the ends are tested too.
-            ends = self(np.column_stack([low + 1e-9 * width, high * (1 - 1e-11) - 1e-9 * width]))
-            rough = np.abs(values @ _TAIL.T).max(axis=1) > 1e-10 * size
-            rough |= np.abs(values @ _ENDS.T - ends).max(axis=1) > 1e-6 * size
-            rough &= width > 1e-9 * np.maximum(high, first)
+            inset = _NARROWEST * width + _BESIDE * high
+            ends = self(np.column_stack([low + inset, high - inset]))
+            rough = np.abs(values @ _TAIL.T).max(axis=1) > _LARGEST_TAIL * size
+            rough |= np.abs(values @ _ENDS.T - ends).max(axis=1) > _LARGEST_JUMP * size
+            rough &= width > _NARROWEST * np.maximum(high, first)
             middle = (low + high)[rough] / 2
             low, high = np.concatenate([low[rough], middle]), np.concatenate([middle, high[rough]])
             edges = np.concatenate([edges, middle])
