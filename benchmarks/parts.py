@@ -3,13 +3,12 @@
 import json
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from baseline import Baseline
-from ensemble import solves_per_effective_sample
+from ensemble import solves_per_draw
 from measure import fastest_seconds, header, in_turns, median_seconds, python, row, run
 
 import fenics_fracinv as fi
@@ -109,6 +108,5 @@ def two_ranks(folder_of: Folders) -> None:
 def emcee(folder_of: Folders) -> None:
     header("case", "emcee's solves for an effective sample")
     for name in ("orders-two-modes", "diffusivity-field", "orders-and-diffusivity", "reaction-field"):
-        target = replace(_target(_route(folder_of(name))), evaluator=Evaluator(Team()))
-        count, converged = solves_per_effective_sample(target, 40_000)
+        count, converged = solves_per_draw(folder_of(name) / "case.toml", 40_000)
         row(name, f"{'' if converged else 'over '}{count:.0f}")
