@@ -18,6 +18,7 @@ _ENDS = legvander([-1.0, 1.0], len(GAUSS_POINTS) - 1) @ _COEFFICIENTS
 _LARGEST_TAIL, _LARGEST_JUMP = 1e-10, 1e-6  # in a smooth panel, relative to the signal
 _NARROWEST = 1e-9  # panel, relative to its time; an undeclared jump is located to that
 _BESIDE = 1e-11  # relative to a break's time: clear of the round-off that a schedule allows there
+_ROUND_OFF = 1e-14  # of a time, as it shows in the tail
 _MOST_PANELS = 50_000  # besides those between the known breaks
 _EARLY_TIMES = np.geomspace(1e-6, 1e9, 31)  # show the size of a signal that dies away
 _LATE_TIMES = np.geomspace(1e20, 1e30, 12)  # after any experiment, in any unit
@@ -57,8 +58,9 @@ class Signal:
             # A jump can hide between the last Gauss point and the edge, so the ends are tested too.
             inset = _NARROWEST * width + _BESIDE * high
             ends = self(np.column_stack([low + inset, high - inset]))
-            rough = np.abs(values @ _TAIL.T).max(axis=1) > _LARGEST_TAIL * size
-            rough |= np.abs(values @ _ENDS.T - ends).max(axis=1) > _LARGEST_JUMP * size
+            drift = np.ptp(values, axis=1) / width * high  # turns a time's relative error into the value's
+            rough = np.abs(values @ _TAIL.T).max(axis=1) > _LARGEST_TAIL * size + _ROUND_OFF * drift
+            rough |= np.abs(values @ _ENDS.T - ends).max(axis=1) > _LARGEST_JUMP * size + 2 * _BESIDE * drift
             rough &= width > _NARROWEST * np.maximum(high, first)
             middle = (low + high)[rough] / 2
             low, high = np.concatenate([low[rough], middle]), np.concatenate([middle, high[rough]])
