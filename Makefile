@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: setup demo test lint benchmark scale calibration
+.PHONY: setup demo test lint lowest references benchmark scale calibration
 
 setup: .venv/ready
 
@@ -18,6 +18,12 @@ lint: setup
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
+
+lowest: setup
+	bash .ci/lowest
+
+references: setup
+	$(BIN)/python -m pytest -q -m long
 
 benchmark: setup
 	$(BIN)/python benchmarks/speed.py

@@ -83,7 +83,12 @@ def test_an_outlier_is_named_although_it_inflates_an_unknown_noise():
     assert "(observation 21)" in message
     widening = spoilt.parameters["diffusivity"]["sd"] / clean.parameters["diffusivity"]["sd"]
     assert float(re.search(r"about ([\d.]+) times wider", message)[1]) == pytest.approx(widening, rel=0.35)
-    assert "outliers" not in messages(fitted(series(values, degrees_of_freedom=1.0), unknowns=unknowns))
+    assert fitted(series(values, degrees_of_freedom=4.0), unknowns=unknowns).fit == "sound"
+
+
+def test_one_reading_that_the_unknowns_fit_exactly_is_no_doubt():
+    data = fi.Observations(kind="value", t=1e4, points=[[30.0]], values=theis(30, 1e4), noise=0.1)
+    assert "residuals" not in messages(fitted(data))
 
 
 def test_several_outliers_under_a_stated_noise():

@@ -9,13 +9,14 @@ import numpy as np
 from ..arrays import Array
 from ..inference.likelihood import Likelihood
 from ..model.discrete import Discrete
-from ..model.observations import origin
+from ..model.observations import origin, series_of
 from ..priors.specs import Prior
 
 SURPRISE = 1e-4
 """The chance of a false alarm, for each statistical test."""
 LARGEST_SHIFT = 0.5
 """Posterior deviations by which an approximation may move an unknown."""
+_WILD = 4.0  # score
 
 
 class Unchecked(Exception):
@@ -73,6 +74,14 @@ class Fit(Misfit):
     """The best parameters and readings for other data, where a new search can be afforded."""
     solves: float
     """What the run cost, in forward solves on its own mesh. It is reckoned from counts, never from a clock."""
+
+    @cached_property
+    def scores(self) -> Array:
+        """Student's t has discounted a wild reading already, so its score counts as 0."""
+        scores = super().scores
+        series, series_of_row = series_of(self.discrete.observations)
+        tolerant = np.array([one.instrument.degrees_of_freedom is not None for one in series])[series_of_row]
+        return np.where(tolerant & (np.abs(scores) > _WILD), 0.0, scores)
 
     @cached_property
     def series(self) -> Array:

@@ -22,7 +22,7 @@ def residuals(fit: Misfit) -> str | None:
             f"The residuals are {size:.3g} times the stated noise, so the error bars are too narrow by as much. "
             f"{remedy}, or look for what the model lacks, such as observations.offset."
         )
-    if size < 1 - _NEGLIGIBLE and chdtr(freedom, total) < SURPRISE:
+    if size < 1 - _NEGLIGIBLE and count - fit.fitted >= 1 and chdtr(freedom, total) < SURPRISE:
         remedy = "Lower it, or make it an unknown." if noise_known else "Let it be smaller."
         return f"The residuals are only {size:.2g} times the stated noise, so the error bars are too wide. {remedy}"
     return None
