@@ -92,10 +92,10 @@ def test_strict_exits_3_for_an_unreliable_run_and_keeps_its_results(case):
 
 def test_every_example_is_listed_copied_and_understood(tmp_path):
     names = [line.split()[0] for line in here("example").stdout.split("\n\n")[0].splitlines()]
-    assert names == ["aquifer", "channels", "pumping"]
+    assert names == ["aquifer", "channels", "column", "pumping", "slug", "tomography"]
     for name in names:
         assert here("example", name, tmp_path / name).exit_code == 0
-        assert "unknown order_" in here("check", tmp_path / name / "case.toml").stdout
+        assert "\nunknown " in here("check", tmp_path / name / "case.toml").stdout
         assert here("example", name, tmp_path / name).exit_code == 2
 
 

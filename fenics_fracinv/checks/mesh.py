@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..fem.refinement import halved
-from ..model.problem import Statement
+from ..model.statement import Statement
 from ..parallel import total
 from .fit import LARGEST_SHIFT, Fit, Unchecked
 from .remeshing import shift_on

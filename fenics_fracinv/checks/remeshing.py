@@ -11,7 +11,8 @@ from ..arrays import Array
 from ..fem.domain import Domain, is_form
 from ..fem.refinement import Remeshed
 from ..model.discrete import Discrete
-from ..model.problem import Problem, Statement
+from ..model.problem import Problem
+from ..model.statement import Statement
 from .fit import Fit, Unchecked
 
 _COEFFICIENTS = ("diffusivity", "reaction", "source", "initial")

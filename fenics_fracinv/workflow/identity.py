@@ -11,7 +11,8 @@ from ..model.description import further_inputs
 from ..model.discrete import Discrete
 from ..model.measurement import noise_inputs
 from ..model.observations import table_of
-from ..model.problem import Problem, Statement, statement_of
+from ..model.problem import Problem, statement_of
+from ..model.statement import Statement
 from ..priors.specs import Prior
 from ..reduction.options import GMsFEM
 from ..results.posterior import Posterior, groups_of

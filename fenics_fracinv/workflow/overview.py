@@ -8,7 +8,7 @@ from ..io.case import Case
 from ..model.description import equation_rows
 from ..model.discrete import Discrete
 from ..model.observations import series_of
-from ..model.problem import Statement
+from ..model.statement import Statement
 
 type Rows = list[tuple[str, str]]
 
