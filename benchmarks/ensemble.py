@@ -4,15 +4,11 @@ Its chain does not depend on which solver gives the likelihood. So it runs here 
 solves for an effective sample, and that count is priced at the baseline's time.
 """
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import fenics_fracinv as fi
-from fenics_fracinv.inference.evaluator import Evaluator
-from fenics_fracinv.inference.landscape import survey
-from fenics_fracinv.inference.target import Target
 
 _BALL = 0.1  # the walkers' first spread, in posterior deviations
 
@@ -39,22 +35,4 @@ def solves_per_draw(path: Path, solves: int) -> tuple[float, bool]:
     steps = solves // walkers
     sampler.run_mcmc(state, steps)
     time = sampler.get_autocorr_time(discard=steps // 5, tol=0).max()
-    return float(time), 0.8 * steps > 50 * time
-
-
-def solves_per_effective_sample(target: Target, solves: int) -> tuple[float, bool]:
-    """The count, and whether the chain was long enough to measure it. If not, the true count is higher.
-
-    The walkers start around the best mode, and the burn-in is not charged: both favour emcee.
-    """
-    import emcee  # it imports h5py, which must not follow DOLFINx unless the package has seen to it
-
-    rng, size = np.random.default_rng(0), target.prior.size
-    modes = survey(replace(target, evaluator=Evaluator()), rng).modes
-    best = replace(modes, shares=np.ones(1), centres=modes.centres[:1], precisions=4 * modes.precisions[:1])
-    walkers = 16 * (size // 8 + 1) if size < 30 else 80
-    sampler = emcee.EnsembleSampler(walkers, size, target.log_posterior, vectorize=True)
-    state = emcee.State(best.draw(walkers, rng, tails=False), random_state=np.random.RandomState(0).get_state())
-    steps = sampler.run_mcmc(state, solves // walkers) and sampler.iteration
-    time = sampler.get_autocorr_time(discard=steps // 5, tol=0).max()
-    return float(time), 0.8 * steps > 50 * time
+    return float(time), bool(0.8 * steps > 50 * time)
