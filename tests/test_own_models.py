@@ -9,7 +9,6 @@ from scipy import stats
 
 import fenics_fracinv as fi
 from fenics_fracinv.errors import SolveError
-from fenics_fracinv.workflow.sample import sample
 
 MATRIX = np.random.default_rng(0).standard_normal((7, 3))
 DATA = MATRIX @ [2.5, -0.3, 0.6] + 0.5 * np.random.default_rng(1).standard_normal(7)
@@ -22,7 +21,7 @@ DERIVATIVES = {
 
 
 def linear(predict=lambda p: MATRIX @ p, values=DATA, **options):
-    return sample(predict, values, **{"unknowns": UNKNOWNS, "noise": 0.5} | options)
+    return fi.sample(predict, values, **{"unknowns": UNKNOWNS, "noise": 0.5} | options)
 
 
 @pytest.mark.parametrize(
@@ -50,7 +49,7 @@ def test_an_unknown_noise_is_passed_to_the_model_only_if_it_is_among_the_unknown
     data, prior = 0.3 * np.random.default_rng(0).standard_normal(30), fi.LogNormal(1.0, 1.0)
     stated = {"unknowns": {"a": fi.Normal(0.0, 1.0)} | ({"noise": prior} if listed else {})}
     sizes = set()
-    posterior = sample(
+    posterior = fi.sample(
         lambda p: sizes.add(len(p)) or np.full(30, p[0]), data, noise=None if listed else prior, **stated
     )
     grid = np.linspace(0.1, 0.7, 200)
@@ -62,7 +61,9 @@ def test_an_unknown_noise_is_passed_to_the_model_only_if_it_is_among_the_unknown
 
 @pytest.mark.parametrize("failure", [lambda: 1 / 0, lambda: np.nan])
 def test_a_failed_sample_gets_no_weight_and_is_counted(failure):
-    posterior = sample(lambda p: failure() if p[0] > 0.8 else p[0], [0.5], unknowns={"a": fi.Uniform(0, 1)}, noise=10)
+    posterior = fi.sample(
+        lambda p: failure() if p[0] > 0.8 else p[0], [0.5], unknowns={"a": fi.Uniform(0, 1)}, noise=10
+    )
     assert posterior.parameters["a"]["mean"] == pytest.approx(0.4, abs=0.03)
     assert posterior.info["failed_solves"] > 0
     assert "solves failed" in " ".join(posterior.warnings)
@@ -137,9 +138,8 @@ def test_two_ranks_give_the_draws_of_one():
     script = """if True:
         import numpy as np, fenics_fracinv as fi
         from mpi4py import MPI
-        from fenics_fracinv.workflow.sample import sample
         stated = dict(unknowns={"a": fi.Normal(0, 1, size=2)}, noise=0.5, target_ess=100)
-        runs = [sample(np.sinh, [1, 2], **stated, comm=comm) for comm in (MPI.COMM_WORLD, MPI.COMM_SELF)]
+        runs = [fi.sample(np.sinh, [1, 2], **stated, comm=comm) for comm in (MPI.COMM_WORLD, MPI.COMM_SELF)]
         assert runs[0].info["ranks"] == 2 and np.array_equal(*(run.samples["a"] for run in runs))
     """
     succeeded(python("-c", script, ranks=2))

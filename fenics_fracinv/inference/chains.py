@@ -10,7 +10,7 @@ from .target import Target
 
 _MOST_STEPS = 64  # of a trajectory on a true model
 _MOST_EMULATED_STEPS = 400  # between two solves; they cost as much as a few solves
-_FORGOTTEN = 0.25  # correlation between the places of two solves
+_FORGOTTEN = 0.15  # correlation between the places of two solves
 _HEAT = 0.5  # power of the posterior at which points show its tails
 
 

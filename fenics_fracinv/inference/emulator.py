@@ -11,6 +11,9 @@ _RIDGE = 1e-10
 _FARTHEST = 4.0  # root mean square of a point's scores; one beyond it would rule the fit
 _UNSEEN = 1e-3  # share of the noise; a pattern of the predictions that varies by less is left out
 _BEND = 0.4  # deviation of a random feature's exponent. Products up to the fourth power then count.
+_RANDOM_FEATURES = 320
+_PAIRS = 500
+_PAIR_POWER = 0.3  # of each cell's value; a low one keeps the feature near its second-order term
 
 
 def _spread(x: Array) -> Array:
@@ -24,16 +27,31 @@ def _logarithms(parameters: Array, logged: Array) -> Array:
     return x
 
 
-def exponents_for(hints: Array, scalars: Array, count: int, parameters: Array, logged: Array) -> Array:
-    """(features, d) for an `Emulator`: the `hints`, half of them again but bent by the `scalars`, and `count` more.
+def exponents_for(hints: Array, scalars: Array, parameters: Array, logged: Array, *, rich: bool) -> Array:
+    """(features, d) for an `Emulator` of solves at `parameters`. A row of `hints` gives a field's log in one cell.
 
-    Exponentials of random combinations span all low powers and products, so they serve any smooth model.
+    With no hints they are random, since such exponentials span all low powers and products. Otherwise they give the
+    field in those cells, and its reciprocal if there are `scalars`, which then bend it. A `rich` set has the
+    reciprocal in any case, and products over pairs of cells, as the second term of a Born series does.
     """
     rng, size = np.random.default_rng(0), parameters.shape[1]
-    mixed = hints[::2].copy() if len(scalars) else hints[:0]
     units = _BEND / _spread(_logarithms(parameters, logged))
-    mixed[:, scalars] += rng.standard_normal((len(mixed), len(scalars))) * units[scalars] / np.sqrt(len(scalars))
-    return np.vstack([hints, mixed, rng.standard_normal((count, size)) * units / np.sqrt(size)])
+    if not len(hints):
+        return rng.standard_normal((_RANDOM_FEATURES, size)) * units / np.sqrt(size)
+
+    def bent(rows: Array, share: float) -> Array:
+        rows[:, scalars] += (
+            share * units[scalars] * rng.standard_normal((len(rows), len(scalars))) / np.sqrt(len(scalars) or 1)
+        )
+        return rows
+
+    parts = [hints]
+    if rich or len(scalars):
+        parts.append(bent(-hints[::2], 1.0))
+    if rich:
+        pairs = hints[rng.integers(len(hints), size=(2, _PAIRS))] * rng.choice([-1, 1], (2, _PAIRS, 1))
+        parts.append(bent(_PAIR_POWER * pairs.sum(axis=0), 0.25))
+    return np.vstack(parts)
 
 
 class Emulator:

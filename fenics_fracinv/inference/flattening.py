@@ -1,5 +1,7 @@
 """Finding the sheet on which a posterior lies, if it lies on one, and a first proposal in its coordinates."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Array
@@ -28,7 +30,7 @@ def _axes(target: Target, seeds: Array) -> Axes | None:
     local = target.quadratic(seeds)
     of_model = ~np.isin(np.arange(target.prior.size), target.likelihood.columns)
     sizes, directions = np.linalg.eigh(local.precision * np.outer(of_model, of_model))
-    thin = min(int(np.median((sizes > _THIN**2).sum(axis=1))), of_model.sum() - 1)
+    thin = min(int(np.median((sizes > _THIN**2).sum(axis=1))), int(of_model.sum()) - 1)
     for rank in range(thin, 0, -1):
         normals = directions[..., -rank:]
         common = np.linalg.eigh((normals @ normals.mT).mean(axis=0))[1]
@@ -63,7 +65,8 @@ def flatten(target: Target, seeds: Array, rng: np.random.Generator) -> FlatView 
     """`seeds` (count, d) are points of high density from all over the posterior."""
     seeds = rng.permutation(np.unique(seeds, axis=0))[: target.effort.knots]
     options = []
-    for labels in labellings(target, seeds) or [None]:
+    sortings: Sequence[Labels | None] = labellings(target, seeds)
+    for labels in sortings or [None]:
         in_order = labels.sorted(seeds) if labels else seeds
         if axes := _axes(target, in_order):
             options.append((axes, in_order, labels))

@@ -16,11 +16,10 @@ from .mixture import Mixture
 from .target import Target
 
 _FEWEST_SOLVES = 256
-_REMEMBERED = 1280  # solves
-_MOST_VALUES = 25_000_000  # predictions in them
+_REMEMBERED = (1024, 2048)  # solves, at least and at most
+_MOST_VALUES = 20_000_000  # predictions in them
 _MOST_HINTS = 1000
 _MOST_UNHINTED = 24  # unknowns; with more, random features cannot span even their products
-_RANDOM_FEATURES = 320
 _EMULATED_BUDGET = 500_000  # evaluations of one fit in tempering, which a wild fit could drag out
 
 _GOOD = 0.4  # deviation of the log density's error, at which a fifth of the moves is lost
@@ -36,14 +35,16 @@ class Steering:
         self._guided = self.target
         size = exact.prior.size
         self._hints = np.zeros((0, size)) if exact.exponents is None else exact.exponents
+        self._capacity = min(_MOST_VALUES // len(exact.data), _REMEMBERED[1])
         self.emulates = (
             exact.effort.emulate
-            and len(exact.data) * _REMEMBERED <= _MOST_VALUES
+            and self._capacity >= _REMEMBERED[0]
             and (0 < len(self._hints) <= _MOST_HINTS or (not len(self._hints) and size <= _MOST_UNHINTED))
         )
         self._points = np.zeros((0, size))
         self._predicted = np.zeros((0, len(exact.data)))
         self._error = np.inf
+        self._rich = False
 
     @property
     def is_exact(self) -> bool:
@@ -56,8 +57,8 @@ class Steering:
             return exact.log_posterior(points)
         predicted = exact.predict(points)
         solved = np.isfinite(predicted).all(axis=1)
-        self._points = np.vstack([self._points, points[solved]])[-_REMEMBERED:]
-        self._predicted = np.vstack([self._predicted, predicted[solved]])[-_REMEMBERED:]
+        self._points = np.vstack([self._points, points[solved]])[-self._capacity :]
+        self._predicted = np.vstack([self._predicted, predicted[solved]])[-self._capacity :]
         with np.errstate(all="ignore"):
             return exact.log_likelihood_of(points, predicted) + exact.prior.log_density(points)
 
@@ -75,11 +76,10 @@ class Steering:
         prior, scalars = self.exact.prior, np.array(list(self.exact.prior.scalars), dtype=int)
         logged = np.zeros(prior.size, dtype=bool)
         logged[scalars] = [support_of(scalar) == (0, np.inf) for scalar in prior.scalars.values()]
-        count = _RANDOM_FEATURES * (prior.size <= _MOST_UNHINTED) // (2 if len(self._hints) else 1)
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 parameters = prior.physical(self._points)
-                exponents = exponents_for(self._hints, scalars, count, parameters, logged)
+                exponents = exponents_for(self._hints, scalars, parameters, logged, rich=self._rich)
                 noise = np.median(self.exact.likelihood.scales(parameters, self._predicted), axis=0)
                 model = Emulator(exponents, logged, parameters, self._predicted, noise)
         except (FloatingPointError, ValueError):  # the solves are too wild; LinAlgError is a ValueError
@@ -101,6 +101,7 @@ class Steering:
             error = np.ptp(np.quantile(errors, [0.16, 0.84])) / 2 if np.median(errors) > -1e299 else np.inf
         improving = self.emulates and error < _LEAST_GAIN * self._error
         self._error = error
+        self._rich |= bool(error > _GOOD)
         if not improving and not error <= _BEARABLE:
             self.demote()
             return False

@@ -11,7 +11,7 @@ from ..inference.functions import FunctionModel, Jacobian, Predict, Pullback
 from ..limits import check_limit
 from ..noise.gaussian import Gaussian
 from ..priors.joint import Joint
-from ..priors.specs import PRIORS, Field, Scalar, coefficient_of, entries_of, support_of
+from ..priors.specs import Field, Scalar, coefficient_of, entries_of, support_of
 
 _SAME_PREDICTIONS = 1e-4  # of the largest
 _CHECK_STEP = 1e-3  # in prior deviations
@@ -49,7 +49,7 @@ def _checked_priors(unknowns: Mapping[str, Scalar], noise: object) -> dict[str, 
         with located(f"unknowns.{name}"):
             if isinstance(prior, Field):
                 raise InputError("a Field needs a mesh, which fi.sample lacks. Use Normal(0, 1, size=modes).")
-            if not isinstance(prior, PRIORS):
+            if not isinstance(prior, Scalar.__value__):
                 raise InputError(f"must be a Uniform, LogNormal, Normal or Arctan, not {prior!r}.")
             if name == "noise" and (support_of(prior)[0] < 0 or entries_of(prior) > 1):
                 raise InputError("must be one positive number. Use a LogNormal with no size.")
