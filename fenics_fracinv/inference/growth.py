@@ -37,7 +37,7 @@ def scouts(target: Target, typical: Array, values: Array, rng: np.random.Generat
         starts,
         iterations=_SCOUT_STEPS,
         tolerance=0.3,
-        watch=lambda _, local: local.value > level,
+        watch=lambda _, local: (local.value > level) | (target.evaluator.left <= 0),
     )
     found = local.value + target.prior.log_density(points)
     high = found > np.median(values) - _SCOUT_DEPTH
