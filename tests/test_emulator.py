@@ -60,7 +60,7 @@ def test_chains_that_move_on_the_wrong_density_sample_the_right_one():
     [
         ({"exponents": 1.5 * np.eye(SIZE)}, "emulator"),
         ({"exponents": 1000 * np.eye(SIZE), "guide": guide(0.05)}, "guide"),
-        ({"exponents": -np.eye(SIZE), "guide": guide(1.5)}, "toy"),
+        ({"exponents": np.eye(SIZE)[:2], "guide": guide(1.5)}, "toy"),
     ],
 )
 def test_the_quickest_model_that_is_good_enough_steers_and_the_chains_are_right(hints, steered_by):

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from .diagnostics import normalised, resample
 from .growth import local_fits
-from .labels import labellings
+from .labels import Labels, labellings
 from .mixture import Mixture
 from .sheet import Axes, Sections, Sheet
 from .target import Target
