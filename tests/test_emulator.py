@@ -71,7 +71,10 @@ def test_the_quickest_model_that_is_good_enough_steers_and_the_chains_are_right(
     assert draws.details["steered_by"] == steered_by
     assert (target.evaluator.counts["toy", "gradients"] == 0) == (steered_by != "toy")
     assert np.abs(draws.points.mean(axis=0) - truth["mean"]).max() < 4 * truth["sd"] / np.sqrt(draws.ess)
-    assert np.abs(np.log(draws.points.std(axis=0) / truth["sd"])).max() < 3 / np.sqrt(draws.ess)
+    errors = np.log(draws.points.std(axis=0) / truth["sd"])
+    standard_error = np.sqrt((truth["kurtosis"] + 2) / (4 * draws.tail_ess))
+    assert np.abs(errors).max() < 4 * standard_error
+    assert abs(errors.mean()) < 4 * standard_error / np.sqrt(SIZE)
     assert abs(draws.evidence[0] - SIZE * np.log(density.sum() * 0.002)) < 4 * draws.evidence[1]
 
 
