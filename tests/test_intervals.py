@@ -8,6 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+import fenics_fracinv as fi
+from fenics_fracinv.model.measurement import likelihood_of
 from fenics_fracinv.noise.gaussian import Gaussian
 from fenics_fracinv.results.intervals import intervals
 from fenics_fracinv.results.predictions import of_predictions
@@ -38,6 +40,13 @@ def test_an_unknown_noise_gives_students_interval():
     noise = (stats.chi2.ppf((np.arange(2000) + 0.5) / 2000, 4)[:, None] / 4) ** -0.5
     found = intervals(np.zeros((2000, 3)), noise, Gaussian(np.zeros(3), None, np.array([0])))
     np.testing.assert_allclose(found["prediction_high"], stats.t.ppf(0.975, 4), rtol=0.005)
+
+
+@pytest.mark.parametrize("freedom", [1.0, 3.0])
+def test_students_noise_gives_its_own_quantiles(freedom):
+    data = fi.Observations(kind="value", t=[1, 2], points=[[0]], values=0.0, noise=0.5, degrees_of_freedom=freedom)
+    found = intervals(1e-3 * normal_scores(300) * np.ones(2), np.zeros((300, 1)), likelihood_of(data, {}, {}))
+    np.testing.assert_allclose(found["prediction_low"], 0.5 * stats.t.ppf(0.025, freedom), rtol=1e-3)
 
 
 def test_a_skewed_response_keeps_its_skew():

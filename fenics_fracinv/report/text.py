@@ -18,6 +18,7 @@ SAMPLERS = {
 """A sampler that is not listed is shown by its name."""
 
 PARAMETER_HEADER = ("unknown", "mean", "sd", "2.5%", "97.5%")
+_MODELS = {"fine": "fine grid. ", "model": ""}  # the latter is a user's own
 _EVIDENCE = ".3f"
 _MOST_ROWS = 40  # of unknowns in the terminal
 _MOST_IN_A_LINE = 8
@@ -104,7 +105,7 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     tails = "" if figures.get("tail_ess") is None else f", and {figures['tail_ess']:,.0f} in the tails"
     rows = [
         ("Sampler", SAMPLERS.get(summary["sampler"], summary["sampler"])),
-        ("Model", f"{'fine grid' if model['name'] == 'fine' else model['name']}. {model['reason']}"),
+        ("Model", _MODELS.get(model["name"], f"{model['name']}. ") + model["reason"]),
         ("Effective sample size", f"{summary['ess']:,.0f} of {figures['draws']:,} draws{tails}"),
     ]
     error = "Model's error" if model["name"] == "fine" else "Coarse model's error"
