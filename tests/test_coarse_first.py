@@ -14,7 +14,7 @@ from fenics_fracinv.inference.landscape import survey
 from fenics_fracinv.inference.target import Target
 from fenics_fracinv.model.measurement import likelihood_of
 from fenics_fracinv.priors.joint import Joint
-from fenics_fracinv.workflow.policy import choice, costs
+from fenics_fracinv.workflow.policy import attempt, choice, costs
 from fenics_fracinv.workflow.policy.correction import Search, rival_error
 from fenics_fracinv.workflow.policy.validation import check
 
@@ -70,7 +70,7 @@ def test_a_huge_mesh_gets_one_jacobian_and_a_few_samples(twin, monkeypatch, opti
 
 def spoil(monkeypatch, rungs):
     """Two coarse models, of which the first `rungs` are wrong by a few deviations."""
-    search, made = choice.corrected_search, []
+    search, made = attempt.corrected_search, []
 
     def spoilt(*arguments):
         made.append(found := search(*arguments))
@@ -78,7 +78,7 @@ def spoil(monkeypatch, rungs):
         return found
 
     monkeypatch.setattr(costs, "_CHEAPEST_ENRICHED", 0)
-    monkeypatch.setattr(choice, "corrected_search", spoilt)
+    monkeypatch.setattr(attempt, "corrected_search", spoilt)
 
 
 def test_a_model_that_fails_its_check_gives_way_to_a_richer_one_on_the_same_jacobian(twin, monkeypatch):

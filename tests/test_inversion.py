@@ -11,7 +11,7 @@ from fenics_fracinv.model.discrete import Discrete
 from fenics_fracinv.model.observations import with_values
 from fenics_fracinv.model.problem import statement_of
 from fenics_fracinv.model.unknowns import Unknowns
-from fenics_fracinv.workflow.policy import choice
+from fenics_fracinv.workflow.policy import attempt, choice
 
 ORDERS = {"order_1": fi.Uniform(0, 1), "order_2": fi.Uniform(0, 1)}
 FIELD = fi.Field(modes=2, length=[0.3, 0.4], std=0.5)
@@ -116,7 +116,7 @@ def test_an_uncorrected_coarse_model_is_caught(field_case):
     ("bias", "outcome"), [(0.0, "deviation of only"), (0.008, "reweighted"), (0.15, "too much to keep")]
 )
 def test_auto_keeps_reweights_or_drops_a_coarse_model_by_its_measured_error(field_case, monkeypatch, bias, outcome):
-    search = choice.corrected_search
+    search = attempt.corrected_search
 
     def spoilt(*arguments):
         found = search(*arguments)
@@ -124,7 +124,7 @@ def test_auto_keeps_reweights_or_drops_a_coarse_model_by_its_measured_error(fiel
         return found
 
     monkeypatch.setattr(choice, "ladder", lambda *_, **__: [fi.GMsFEM(coarse_cells=[4, 4], basis=4, degree=1)])
-    monkeypatch.setattr(choice, "corrected_search", spoilt)
+    monkeypatch.setattr(attempt, "corrected_search", spoilt)
     posterior = fi.invert(*field_case[:2], unknowns={"diffusivity": FIELD})
     assert outcome in posterior.info["model"]["reason"]
     assert_field_is_right(posterior, field_case)

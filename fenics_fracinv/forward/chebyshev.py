@@ -90,6 +90,7 @@ class Recurrence:
             if resistivity is not None and len(sensors.tap_cells):
                 readings[-1] += sensors.tap_weights @ (sensors.taps(state) * resistivity[sensors.tap_cells])
             current, previous = self._next(step, change.values, current, previous), current
+            del drive, change  # on a large mesh, these set the run's peak of memory
         return np.array(readings)
 
     def adjoint(self, states: list[State], cotangents: Array, by_resistivity: bool) -> tuple[Array, Array]:

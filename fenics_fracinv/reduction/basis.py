@@ -16,6 +16,8 @@ from .local import LocalProblem, Plans, edge_functions, prescribed_functions
 from .partition import Patch, boxes, coarse_cells, coarse_edges, side_codes
 from .shapes import value_shapes
 
+_PIECES = 32  # in which a basis passes between ranks, so that no second copy of it is held
+
 
 @dataclass(frozen=True, eq=False)
 class Basis:
@@ -95,6 +97,7 @@ def build_basis(
     basis = _Share(mine, comm).basis(count, degree, balance, grid.cell_count)
     if comm.size == 1:
         return basis
+    del mine, everything
 
     def hand_back(part: Array) -> Array:
         """Rows for this rank's boxes -> rows for its cells. A rank with the whole mesh needs them all."""
@@ -103,9 +106,10 @@ def build_basis(
         whole[shares[comm.rank]] = outgoing[comm.rank]
         for distance in range(1, comm.size):
             to, source = (comm.rank + distance) % comm.size, (comm.rank - distance) % comm.size
-            piece = np.empty((len(shares[source]), *part.shape[1:]), part.dtype)
-            comm.Sendrecv(outgoing[to], to, recvbuf=piece, source=source, recvtag=0)
-            whole[shares[source]] = piece
+            for sent, rows in zip(*(np.array_split(x, _PIECES) for x in (outgoing[to], shares[source])), strict=True):
+                piece = np.empty((len(rows), *part.shape[1:]), part.dtype)
+                comm.Sendrecv(sent, to, recvbuf=piece, source=source, recvtag=0)
+                whole[rows] = piece
         return whole
 
     return basis.remapped(hand_back)

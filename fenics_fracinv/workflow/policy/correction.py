@@ -74,11 +74,10 @@ def _climbed(target: Target, start: Array, iterations: int, tolerance: float) ->
         return maximise(target.smooth, target.quadratic, start[None], iterations=iterations, tolerance=tolerance)[0][0]
 
 
-def search(task: Task, target: Target, rng: np.random.Generator, landscape: Landscape | None = None) -> Search:
-    """On `target` as it is, unless its `landscape` is known."""
-    if landscape is None:
-        with target.evaluator.progress.stage("searching for modes"):
-            landscape = survey(target, rng, task.unknowns.mirrors())
+def search(task: Task, target: Target, rng: np.random.Generator) -> Search:
+    """On `target` as it is."""
+    with target.evaluator.progress.stage("searching for modes"):
+        landscape = survey(target, rng, task.unknowns.mirrors())
     centres = landscape.modes.centres
     with target.evaluator.progress.stage("finding the best fit"):
         best = _climbed(target, centres[target.smooth(centres).argmax()], 5, 1e-3)
@@ -106,8 +105,8 @@ def corrected_search(
             anchor = anchor or _anchored(fine, point)
             target = _corrected(coarse, anchor)
         found = search(task, target, rng)
+        miss = found.fit - target.predict(found.best[None])[0]
         found = replace(found, target=_shifted(target, found.best, found.fit), anchor=anchor)
-        miss = found.target.model.offset - target.model.offset  # type: ignore[attr-defined]
         whitened = fine.likelihood.whiten(fine.prior.physical(found.best[None]), found.fit[None], miss[None, :, None])
         if np.linalg.norm(whitened) <= _LARGEST_MISS:
             break

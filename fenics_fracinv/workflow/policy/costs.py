@@ -18,7 +18,8 @@ _QUICK_SAMPLE = 20_000  # up to here, reweighting by fine solves is quicker than
 _DEAREST_SAMPLE = 250_000  # beyond it, sampling the fine grid takes over a quarter of an hour
 _CHEAPEST_SAMPLE = 2_000  # below it, a coarse sample costs about as much
 _CHEAPEST_GENERAL_SAMPLE = 20_000  # the general model's coarse samples visit the fine grid
-_CHEAPEST_ENRICHED = 5_000
+_CHEAPEST_ENRICHED = 10_000  # on fewer cells, a richer coarse sample is hardly cheaper than a fine one
+_CHEAPEST_THIRD = 100_000
 
 _WIDTH_POWER = 0.62  # a coarse cell is (cells along an axis)^this wide, which evens its offline and its online cost
 _CELLS_A_MODE = 2  # coarse cells, so that each sees only a smooth piece of the field
@@ -69,7 +70,10 @@ def ladder(grid: Grid, unknowns: Unknowns, *, general: bool) -> list[GMsFEM]:
     width = max(min(balanced, resolving), _NARROWEST[dimension])
     degree = 2 if "reaction" in unknowns.expansions and dimension == 2 else 1  # the reaction multiplies u itself
     steps = [(width, _BASIS[dimension], degree), (_REFINED * width, 2 * _BASIS[dimension], 2)]
+    steps = steps[: 2 if cost >= _CHEAPEST_ENRICHED else 1]
+    if dimension == 2 and cost >= _CHEAPEST_THIRD:
+        steps.append((_REFINED**3 * width, 2 * _BASIS[dimension], 2))
     return [
         GMsFEM(coarse_cells=default_lattice(grid, width), basis=basis, degree=0 if general else degree)
-        for width, basis, degree in steps[: 2 if cost >= _CHEAPEST_ENRICHED else 1]
+        for width, basis, degree in steps
     ]

@@ -11,10 +11,12 @@ from ...inference.draws import Draws
 from ...inference.evidence import from_weights
 from ...inference.target import Target
 from ...inference.verdict import LARGEST_MODEL_ERROR
+from .correction import Search
 from .costs import Allowance
 
 _RISK = 0.01  # that normal errors have a deviation beyond their bounds
 _POOL = 256  # draws from which those to check are taken
+_TRIALS = 16
 _FEW = 32  # fewer draws than this might all miss the rim of the posterior
 _MOST_REWEIGHTED = 8_000  # draws of a chain
 
@@ -82,6 +84,21 @@ def check(coarse: Target, fine: Target, draws: Draws, allowance: Allowance, rng:
             if found.passed or found.bounds[0] > LARGEST_MODEL_ERROR or count >= allowance.whole_check:
                 return found
             count = min(2 * count, allowance.whole_check)
+
+
+def trial_error(found: Search, fine: Target, rng: np.random.Generator) -> float:
+    """A forecast of the deviation, before any sampling, from draws of the local fits.
+
+    Those lie off the data, so their log likelihoods would overstate it. At a posterior draw the whitened residuals r
+    are standard normal, and a whitened error e changes the log likelihood by r.e, whose deviation is the norm of e.
+    """
+    points = found.landscape.cover.draw(_TRIALS, rng, tails=False)
+    with fine.evaluator.progress.stage("checking on the fine grid"), np.errstate(all="ignore"):
+        exact = fine.predict(points)
+        errors = fine.likelihood.whiten(
+            fine.prior.physical(points), exact, (exact - found.target.predict(points))[..., None]
+        )
+        return float(np.median(np.nan_to_num(np.linalg.norm(errors[..., 0], axis=1), nan=np.inf)))
 
 
 def reweighted(draws: Draws, coarse: Target, fine: Target) -> Draws:
