@@ -8,31 +8,25 @@ from helpers import ROOT, python, succeeded
 
 import fenics_fracinv as fi
 
-BASE = {"arrays", "errors", "limits"}
-PLAIN_FEM = {"fem.grid", "systems"}
+BASE = {"arrays", "errors", "limits", "parallel", "progress", "runtime"}
+NUMERICS = {"fractional", "priors", "noise", "systems", "fem", "reduction", "forward"}
+FOR_RESULTS = {*NUMERICS, "inference", "model", "checks", "io", "report", "digest", "environment"}
 ALLOWED = {
     "fractional": set(),
     "priors": set(),
     "noise": set(),
-    "systems": {"fem.grid", "parallel", "runtime"},
-    "fem": {"systems.system", "parallel", "runtime"},
-    "reduction": {"parallel", *PLAIN_FEM},
-    "inference": {"priors", "parallel", "progress"},
-    "forward": {"systems", "fem", "reduction", "fractional", "parallel", "runtime"},
-    "model": {
-        "systems",
-        "noise",
-        "inference.evaluator",
-        "inference.likelihood",
-        "fem",
-        "forward",
-        "fractional",
-        "priors",
-        "parallel",
-    },
-    "io": {"model", "priors", "reduction", "inference.settings", "fem.meshes", "fem.domain", "parallel", "runtime"},
+    "systems": {"fem.grid"},
+    "fem": {"systems.system"},
+    "reduction": {"systems", "fem.grid"},
+    "forward": {"systems", "fem.grid", "reduction", "fractional"},
+    "inference": {"priors"},
+    "model": {*NUMERICS - {"reduction"}, "inference.evaluator", "inference.likelihood"},
+    "checks": {*NUMERICS, "inference", "model"},
+    "io": {"model", "priors", "reduction", "inference.settings", "fem.meshes", "fem.domain"},
     "report": set(),
-    "cli": {"__version__", "examples", "process", "runtime"},
+    "results": {*FOR_RESULTS, "workflow.forecast", "workflow.origin"},  # for Posterior.predict
+    "wholefield": {*FOR_RESULTS, "results"},
+    "cli": {"__version__", "examples", "process"},
 }
 
 
