@@ -28,29 +28,29 @@ class RowModel(Protocol):
 
 class RecordedModel:
     def __init__(self, rows: RowModel, readout: Readout) -> None:
-        self._rows, self._readout = rows, readout
+        self.rows, self.readout = rows, readout
         self.name, self.threaded, self.cheap = rows.name, rows.threaded, rows.cheap
         self.chunk = min(rows.chunk, max(8, _CHUNK_VALUES // readout.size))
         self._rotations: dict[tuple[bytes, bytes], tuple[RecordedModel, Array]] = {}
 
     def predict(self, parameters: Array) -> Array:
-        return self._readout.apply(self._rows.predict(parameters))
+        return self.readout.apply(self.rows.predict(parameters))
 
     def jacobian(self, parameters: Array) -> tuple[Array, Array]:
-        rows, slopes = self._rows.jacobian(parameters)
-        readings = self._readout.apply(np.concatenate([rows[:, None], slopes.swapaxes(1, 2)], axis=1))
+        rows, slopes = self.rows.jacobian(parameters)
+        readings = self.readout.apply(np.concatenate([rows[:, None], slopes.swapaxes(1, 2)], axis=1))
         return readings[:, 0], readings[:, 1:].swapaxes(1, 2)
 
     def pullback(self, parameters: Array) -> tuple[Array, Callable[[Array], Array]]:
-        rows, pull = self._rows.pullback(parameters)
-        return self._readout.apply(rows), lambda cotangent: pull(self._readout.transpose(cotangent))
+        rows, pull = self.rows.pullback(parameters)
+        return self.readout.apply(rows), lambda cotangent: pull(self.readout.transpose(cotangent))
 
     def rotated(self, data: Array, deviations: Array) -> tuple["RecordedModel", Array]:
         """A model of few readings, and their data, whose squared misfit is ours in units of `deviations`."""
         key = (data.tobytes(), deviations.tobytes())
         if key not in self._rotations:
-            readout, rotated = self._readout.rotated(data, deviations)
-            self._rotations = {key: (RecordedModel(self._rows, readout), rotated)}
+            readout, rotated = self.readout.rotated(data, deviations)
+            self._rotations = {key: (RecordedModel(self.rows, readout), rotated)}
         return self._rotations[key]
 
 

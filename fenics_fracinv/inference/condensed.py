@@ -17,6 +17,12 @@ class _Rotatable(Protocol):
 
 
 @runtime_checkable
+class _Shortenable(Protocol):
+    def shortened(self, likelihood: Likelihood) -> tuple[ForwardModel, Likelihood]:
+        """A model and a law that `Target` cannot tell from itself and `likelihood`, with fewer readings if it can."""
+
+
+@runtime_checkable
 class _MaybePlain(Protocol):
     def plain_deviations(self) -> Array | None:
         """(n,) if errors are independent and Gaussian with these deviations, times the one parameter if any."""
@@ -56,6 +62,8 @@ class RotatedGaussian:
 
 def condensed(model: ForwardModel, likelihood: Likelihood) -> tuple[ForwardModel, Likelihood | RotatedGaussian]:
     """The cheapest model and law with the same log density, gradient and Gauss-Newton precision."""
+    if isinstance(model, _Shortenable):
+        return model.shortened(likelihood)
     if isinstance(model, _Rotatable) and isinstance(likelihood, _MaybePlain):
         deviations = likelihood.plain_deviations()
         if deviations is not None:
