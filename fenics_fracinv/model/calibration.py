@@ -15,31 +15,28 @@ from .observations import series_of
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
+class Part:
+    """Rows with one offset and one gain."""
+
     rows: Rows
     offset: Quantity
     gain: Quantity
+    drift: tuple[Array, Quantity] | None = None
+    """The offset as `Scope.drift` gives it."""
 
 
 class Calibration:
     """For `parameters` (batch, d) and the equation's `response` (batch, n). False if it changes nothing."""
 
-    def __init__(self, scope: Scope) -> None:
-        series, series_of_row = series_of(scope.observations)
-        settings = [(one.instrument.offset, one.instrument.gain) for one in series]
-        self._parts = []
-        for offset, gain in dict.fromkeys(pair for pair in settings if pair != (None, None)):
-            rows = np.flatnonzero(np.array([pair == (offset, gain) for pair in settings])[series_of_row])
-            offsets = scope.quantity("offset", 0.0 if offset is None else offset, rows)
-            gains = scope.quantity("gain", 1.0 if gain is None else gain, rows)
-            self._parts.append(_Part(as_slice(rows), offsets, gains))
+    def __init__(self, parts: list[Part]) -> None:
+        self.parts = parts
 
     def __bool__(self) -> bool:
-        return bool(self._parts)
+        return bool(self.parts)
 
     def readings(self, parameters: Array, response: Array) -> Array:
         readings = response.copy()
-        for part in self._parts:
+        for part in self.parts:
             readings[:, part.rows] *= part.gain.at(parameters, response)
             readings[:, part.rows] += part.offset.at(parameters, response)
         return readings
@@ -47,19 +44,30 @@ class Calibration:
     def gains(self, parameters: Array, response: Array) -> Array:
         """(batch, n) the readings' derivatives by the response."""
         gains = np.ones(response.shape)
-        for part in self._parts:
+        for part in self.parts:
             gains[:, part.rows] = part.gain.at(parameters, response)
         return gains
 
     def slopes(self, parameters: Array, response: Array) -> list[tuple[Rows, int, Array]]:
         """At a fixed response, the terms of the readings' derivatives: rows, a parameter's column, and the term."""
         terms = []
-        for part in self._parts:
+        for part in self.parts:
             for column, slope in part.offset.slopes(parameters, response).by_column.items():
                 terms.append((part.rows, column, slope))
             for column, slope in part.gain.slopes(parameters, response).by_column.items():
                 terms.append((part.rows, column, slope * response[:, part.rows]))
         return terms
+
+
+def calibration_of(scope: Scope) -> Calibration:
+    series, series_of_row = series_of(scope.observations)
+    settings = [(one.instrument.offset or 0.0, one.instrument.gain or 1.0) for one in series]
+    parts = []
+    for offset, gain in dict.fromkeys(pair for pair in settings if pair != (0.0, 1.0)):
+        rows = np.flatnonzero(np.array([pair == (offset, gain) for pair in settings])[series_of_row])
+        offsets, gains = scope.quantity("offset", offset, rows), scope.quantity("gain", gain, rows)
+        parts.append(Part(as_slice(rows), offsets, gains, scope.drift(offset, rows)))
+    return Calibration(parts)
 
 
 class Calibrated:

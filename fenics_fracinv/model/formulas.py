@@ -1,5 +1,6 @@
 """An instrument's settings as functions of the unknowns."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -12,6 +13,8 @@ from .expressions import Expression
 from .observations import Observations, origin
 from .series import READING, Setting
 
+_NOT_RATIONAL = re.compile(r"\w\s*\(|[<>%^]|\*\*|\b(and|or|not)\b")
+
 
 class Formula:
     """A `Quantity` that is an expression in some `known` values, unknowns at their `places`, and the reading."""
@@ -20,6 +23,7 @@ class Formula:
         self._expression, self._known, self._places = expression, known, places
         self._by = [*places, READING] if READING in expression.names else list(places)
         self.columns = np.array(sorted(places.values()), dtype=int)
+        self.uniform = not expression.variables and READING not in expression.names
 
     def _values(self, parameters: Array, readings: Array) -> dict[str, Array | float]:
         unknown = {name: parameters[:, column, None] for name, column in self._places.items()}
@@ -65,6 +69,23 @@ class Scope:
         if places or READING in expression.names:
             return Formula(expression, known, places)
         return Fixed(expression.evaluate(known))
+
+    def drift(self, offset: Setting, rows: Array) -> tuple[Array, Quantity] | None:
+        """The offset as shapes (k, rows) and their amounts (batch, k); None unless it is known or a line in t."""
+        whole = self.quantity("offset", offset, rows)
+        if whole.uniform:
+            return np.ones((1, len(rows))), whole
+        if isinstance(whole, Fixed):
+            return np.atleast_2d(whole.values), Fixed(1.0)
+        expression, t = Expression(str(offset), None), self.observations.t[rows]
+        if expression.variables != {"t"} or _NOT_RATIONAL.search(expression.text) or not 0 < np.ptp(t) < np.inf:
+            return None
+        ends = [np.argmin(t), np.argmax(t)]
+        shapes = np.stack([t.max() - t, t - t.min()]) / np.ptp(t)
+        # A rational function that is a line for arbitrary values of its parameters is one for all.
+        arbitrary = {name: np.sqrt(2.1 + index) for index, name in enumerate(sorted(expression.names))}
+        slopes = expression.with_slopes(arbitrary | {"t": t}, ["t"])[1]["t"]
+        return (shapes, self.quantity("offset", offset, rows[ends])) if np.ptp(slopes) == 0 else None
 
     def _variables(self, expression: Expression, rows: Array) -> dict[str, Array | float]:
         points = self.observations.points

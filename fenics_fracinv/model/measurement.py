@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError, whole
+from ..forward.recorded import RecordedModel
 from ..inference.evaluator import ForwardModel
 from ..inference.likelihood import Likelihood
-from .calibration import Calibrated, Calibration
+from .calibration import Calibrated, calibration_of
 from .formulas import Scope, names_in
+from .long_records import CalibratedRecord
 from .noise_models import likelihood
 from .observations import Observations, origin, series_of, with_values
 
@@ -60,13 +62,16 @@ def calibrated(
     model: ForwardModel, observations: Observations, parameters: Mapping[str, float], columns: Mapping[str, Array]
 ) -> ForwardModel:
     """The model of the readings, from that of the response."""
-    calibration = Calibration(Scope(observations, parameters, columns))
+    calibration = calibration_of(Scope(observations, parameters, columns))
+    correlated = any(one.instrument.correlation_time for one in series_of(observations)[0])
+    if isinstance(model, RecordedModel) and (calibration or correlated):
+        return CalibratedRecord(model, calibration)
     return Calibrated(model, calibration) if calibration else model
 
 
 def readings(response: Array, observations: Observations, parameters: Mapping[str, float]) -> Array:
     """The readings with no noise and no unknowns."""
-    return Calibration(Scope(observations, parameters, {})).readings(_NO_UNKNOWNS, response[None])[0]
+    return calibration_of(Scope(observations, parameters, {})).readings(_NO_UNKNOWNS, response[None])[0]
 
 
 def simulated(

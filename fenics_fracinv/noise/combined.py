@@ -21,19 +21,19 @@ class Combined:
     def __init__(self, data: Array, parts: Sequence[tuple[Rows, Scaled]]) -> None:
         self.data = data
         self.columns = np.unique(np.concatenate([part.columns for _, part in parts]))
-        self._parts = parts
+        self.parts = parts
 
     def with_data(self, data: Array) -> "Combined":
-        return Combined(data, [(rows, part.with_data(data[rows])) for rows, part in self._parts])
+        return Combined(data, [(rows, part.with_data(data[rows])) for rows, part in self.parts])
 
     def _by_row(self, predicted: Array, result: Callable[[Scaled, Array], Array]) -> Array:
         whole = np.empty(predicted.shape)
-        for rows, part in self._parts:
+        for rows, part in self.parts:
             whole[:, rows] = result(part, predicted[:, rows])
         return whole
 
     def log_density(self, parameters: Array, predicted: Array) -> Array:
-        return np.sum([part.log_density(parameters, predicted[:, rows]) for rows, part in self._parts], axis=0)
+        return np.sum([part.log_density(parameters, predicted[:, rows]) for rows, part in self.parts], axis=0)
 
     def pointwise(self, parameters: Array, predicted: Array) -> Array:
         return self._by_row(predicted, lambda part, own: part.pointwise(parameters, own))
@@ -50,20 +50,20 @@ class Combined:
     def gradient(self, parameters: Array, predicted: Array) -> tuple[Array, Array]:
         by_predicted = np.empty(predicted.shape)
         by_own = np.zeros((len(predicted), len(self.columns)))
-        for rows, part in self._parts:
+        for rows, part in self.parts:
             by_predicted[:, rows], own = part.gradient(parameters, predicted[:, rows])
             by_own[:, np.searchsorted(self.columns, part.columns)] += own
         return by_predicted, by_own
 
     def whiten(self, parameters: Array, predicted: Array, changes: Array) -> Array:
         whitened = np.empty((max(len(predicted), len(changes)), *changes.shape[1:]))
-        for rows, part in self._parts:
+        for rows, part in self.parts:
             whitened[:, rows] = part.whiten(parameters, predicted[:, rows], changes[:, rows])
         return whitened
 
     def curvature(self, parameters: Array, predicted: Array) -> Array:
         curvature = np.zeros((len(predicted), len(self.columns), len(self.columns)))
-        for rows, part in self._parts:
+        for rows, part in self.parts:
             places = np.searchsorted(self.columns, part.columns)
             curvature[:, places[:, None], places] += part.curvature(parameters, predicted[:, rows])
         return curvature
@@ -71,6 +71,6 @@ class Combined:
     def distribution(self, parameters: Array, predicted: Array, values: Array) -> tuple[Array, Array]:
         values = np.broadcast_to(values, np.broadcast_shapes(values.shape, predicted.shape))
         below, density = np.empty((2, *values.shape))
-        for rows, part in self._parts:
+        for rows, part in self.parts:
             below[..., rows], density[..., rows] = part.distribution(parameters, predicted[:, rows], values[..., rows])
         return below, density

@@ -7,11 +7,37 @@ from ..arrays import Array
 from .normal import LOG_ROOT_TWO_PI, normal_distribution
 
 _GAP_DIGITS = 9
+"""Gaps that differ only by the round-off of a change of units count as one."""
 
 
 def _earlier(z: Array) -> Array:
     """Each row's predecessor, along the second axis. The first row gets a stand-in, whose weight is always 0."""
     return np.roll(z, 1, axis=1)
+
+
+class Steps:
+    """The steps of a chain by their distinct gaps, of which a logger has few. Results are (batch or 1, gaps)."""
+
+    def __init__(self, gaps: Array) -> None:
+        """`gaps` (n,) are the times since the row before, and inf where a chain starts, as at the first row."""
+        mantissas, exponents = np.frexp(gaps)
+        rounded = np.ldexp(np.round(mantissas, _GAP_DIGITS), exponents)
+        self.gaps, self.gap_of_row, self.counts = np.unique(rounded, return_inverse=True, return_counts=True)
+
+    def at(self, tau: Array) -> tuple[Array, Array]:
+        """rho and 1 - rho²."""
+        ratios = self.gaps / tau
+        return np.exp(-ratios), -np.expm1(-2 * ratios)
+
+    def rho_slope(self, tau: Array) -> Array:
+        return self.at(tau)[0] * np.where(np.isfinite(self.gaps), self.gaps, 0.0) / tau**2
+
+    def information(self, tau: Array) -> tuple[Array, Array]:
+        """On log scale and tau, and on tau alone, of a step of mean rho z and variance scale² (1 - rho²)."""
+        rho, variance = self.at(tau)
+        slope = self.rho_slope(tau)
+        of_log_deviation = -rho * slope / variance
+        return 2 * of_log_deviation, 2 * of_log_deviation**2 + slope**2 / variance
 
 
 class Correlated:
@@ -23,30 +49,17 @@ class Correlated:
     """
 
     def __init__(self, gaps: Array) -> None:
-        """`gaps` (n,) are the times since the row before, and inf where a chain starts, as at the first row."""
-        # A logger has few distinct gaps, so the exponentials are taken for those alone.
-        # Gaps that differ only by the round-off of a change of units count as one.
-        mantissas, exponents = np.frexp(gaps)
-        rounded = np.ldexp(np.round(mantissas, _GAP_DIGITS), exponents)
-        self._gaps, self._gap_of_row, self._counts = np.unique(rounded, return_inverse=True, return_counts=True)
-        self._usual = int(np.argmax(self._counts))
-        self._unusual = np.union1d([0], np.flatnonzero(self._gap_of_row != self._usual))
-
-    def _steps(self, tau: Array) -> tuple[Array, Array]:
-        """rho and 1 - rho², for each distinct gap."""
-        ratios = self._gaps / tau
-        return np.exp(-ratios), -np.expm1(-2 * ratios)
+        self.steps = Steps(gaps)
+        self._usual = int(np.argmax(self.steps.counts))
+        self._unusual = np.union1d([0], np.flatnonzero(self.steps.gap_of_row != self._usual))
 
     def _by_row(self, by_gap: Array) -> Array:
-        return np.take(by_gap, self._gap_of_row, axis=1)
+        return np.take(by_gap, self.steps.gap_of_row, axis=1)
 
     def _factor(self, tau: Array) -> tuple[Array, Array]:
         """For each row, rho and the diagonal of L."""
-        rho, variance = self._steps(tau)
+        rho, variance = self.steps.at(tau)
         return self._by_row(rho), self._by_row(variance**-0.5)
-
-    def _rho_slope(self, rho: Array, tau: Array) -> Array:
-        return rho * np.where(np.isfinite(self._gaps), self._gaps, 0.0) / tau**2
 
     def scores(self, z: Array, shape: Array) -> Array:
         rho, diagonal = self._factor(shape)
@@ -58,14 +71,14 @@ class Correlated:
 
     def log_density(self, z: Array, shape: Array) -> Array:
         """The rows at the usual gap share one rho, so only the others need theirs looked up."""
-        rho, variance = self._steps(shape)
+        rho, variance = self.steps.at(shape)
         steps = z[:, :-1] * -rho[:, self._usual, None]
         steps += z[:, 1:]
         steps[:, self._unusual[1:] - 1] = 0
-        gap = self._gap_of_row[self._unusual]
+        gap = self.steps.gap_of_row[self._unusual]
         others = z[:, self._unusual] - rho[:, gap] * z[:, self._unusual - 1]
         misfit = np.vecdot(steps, steps) / variance[:, self._usual] + np.vecdot(others, others / variance[:, gap])
-        log_determinant = np.vecdot(np.log(variance), self._counts)
+        log_determinant = np.vecdot(np.log(variance), self.steps.counts)
         return -0.5 * (misfit + log_determinant) - z.shape[1] * LOG_ROOT_TWO_PI
 
     def _pull(self, z: Array, tau: Array) -> tuple[Array, Array]:
@@ -83,21 +96,17 @@ class Correlated:
 
     def slopes(self, z: Array, shape: Array) -> tuple[Array, Array]:
         weighted, pull = self._pull(z, shape)
-        rho, variance = self._steps(shape)
+        rho, variance = self.steps.at(shape)
         by_rho = weighted * (_earlier(z) - self._by_row(rho) * weighted) + self._by_row(rho / variance)
-        return -pull, (by_rho * self._by_row(self._rho_slope(rho, shape))).sum(axis=1)
+        return -pull, (by_rho * self._by_row(self.steps.rho_slope(shape))).sum(axis=1)
 
     def whiten(self, z: Array, shape: Array, changes: Array) -> Array:
         rho, diagonal = self._factor(shape)
         return (changes - rho[..., None] * _earlier(changes)) * diagonal[..., None]
 
     def information(self, shape: Array) -> tuple[Array, Array, Array]:
-        """Of each step, whose mean is rho z_(i-1) and whose variance is scale² (1 - rho²)."""
-        rho, variance = self._steps(shape)
-        slope = self._rho_slope(rho, shape)
-        of_log_deviation = -rho * slope / variance
-        on_shape = 2 * of_log_deviation**2 + slope**2 / variance
-        return np.full_like(shape, 2.0), self._by_row(2 * of_log_deviation), self._by_row(on_shape)
+        on_both, on_shape = self.steps.information(shape)
+        return np.full_like(shape, 2.0), self._by_row(on_both), self._by_row(on_shape)
 
     def distribution(self, z: Array, shape: Array) -> tuple[Array, Array]:
         return normal_distribution(z)

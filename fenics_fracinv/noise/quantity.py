@@ -24,6 +24,10 @@ class Quantity(Protocol):
     def columns(self) -> Array:
         """The parameters that it depends on."""
 
+    @property
+    def uniform(self) -> bool:
+        """Whether it is the same in all rows."""
+
     def at(self, parameters: Array, readings: Array) -> Array:
         """(batch or 1, n or 1)"""
 
@@ -40,8 +44,26 @@ class Fixed:
     def columns(self) -> Array:
         return np.zeros(0, dtype=int)
 
+    @property
+    def uniform(self) -> bool:
+        return np.size(self.values) == 1
+
     def at(self, parameters: Array, readings: Array) -> Array:
         return np.atleast_2d(self.values)
 
     def slopes(self, parameters: Array, readings: Array) -> Slopes:
         return Slopes({})
+
+
+@dataclass(frozen=True, eq=False)
+class Unknown:
+    """A `Quantity` that is the one parameter in `columns`."""
+
+    columns: Array
+    uniform = True
+
+    def at(self, parameters: Array, readings: Array) -> Array:
+        return parameters[:, self.columns]
+
+    def slopes(self, parameters: Array, readings: Array) -> Slopes:
+        return Slopes({int(self.columns[0]): np.ones((1, 1))})

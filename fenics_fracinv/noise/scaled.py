@@ -50,6 +50,12 @@ class Scaled:
     law: Law
     scale: Quantity
     shape: Quantity
+    stands_for: int | None = None
+    """How many readings, if the data are fewer numbers in their place."""
+
+    @property
+    def _count(self) -> int:
+        return self.stands_for or len(self.data)
 
     @cached_property
     def columns(self) -> Array:
@@ -67,7 +73,7 @@ class Scaled:
 
     def log_density(self, parameters: Array, predicted: Array) -> Array:
         z, scale, shape = self._standardised(parameters, predicted, self.data)
-        return self.law.log_density(z, shape) - len(self.data) * np.log(scale).mean(axis=1)
+        return self.law.log_density(z, shape) - self._count * np.log(scale).mean(axis=1)
 
     def pointwise(self, parameters: Array, predicted: Array) -> Array:
         z, scale, shape = self._standardised(parameters, predicted, self.data)
@@ -76,7 +82,7 @@ class Scaled:
     def gradient(self, parameters: Array, predicted: Array) -> tuple[Array, Array]:
         z, scale, shape = self._standardised(parameters, predicted, self.data)
         by_z, by_shape = self.law.slopes(z, shape)
-        by_scale = -(1 + z * by_z) / scale
+        by_scale = -(self._count / len(self.data) + z * by_z) / scale
         scale_slopes = self.scale.slopes(parameters, predicted)
         by_predicted = -by_z / scale
         if scale_slopes.by_reading is not None:
@@ -112,8 +118,8 @@ class Scaled:
             for row, left in slopes[first].items():
                 for column, right in slopes[second].items():
                     terms = information * left * right
-                    curvature[:, self._place(row), self._place(column)] += len(self.data) * terms.mean(axis=1)
-        misfit = -(z * self.law.slopes(z, shape)[0]).mean(axis=1)  # 1 on average, if the law holds
+                    curvature[:, self._place(row), self._place(column)] += self._count * terms.mean(axis=1)
+        misfit = -(z * self.law.slopes(z, shape)[0]).sum(axis=1) / self._count  # 1 on average, if the law holds
         return curvature * np.maximum(misfit / 2, 1)[:, None, None]
 
     def scales(self, parameters: Array, predicted: Array) -> Array:
