@@ -5,6 +5,7 @@ times the gain, and then the offset. The likelihood can therefore be rotated onc
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ..noise.combined import Combined, Rows
 from ..noise.gaussian import Gaussian
 from ..noise.normal import Normal
 from ..noise.paired import shortened
-from ..noise.quantity import Fixed, Unknown
+from ..noise.quantity import Fixed, Quantity, Unknown
 from ..noise.scaled import Scaled
 from .calibration import Calibrated, Calibration, Part
 
@@ -43,36 +44,54 @@ class _Mapped:
         return predicted @ self._matrix, lambda cotangent: pull(cotangent @ self._matrix.T)
 
 
-def _factored(response: RecordedModel, calibration: Calibration) -> tuple[ForwardModel, Array] | None:
-    """The model of w, and the basis (len(w), n); None if the readings have no such form, or it is too large."""
-    size, width = response.readout.size, response.readout.width
-    if size * width > _LARGEST_BASIS or any(part.drift is None or not part.gain.uniform for part in calibration.parts):
-        return None
-    whole = response.readout.apply(np.eye(width))
-    rest = np.ones(size, dtype=bool)
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """Some entries of w, which are offset + gain * (the model's rows @ selection), and the readings that they move."""
+
+    rows: Rows
+    shapes: Array
+    """(entries, rows) their part of the basis."""
+    selection: Array
+    offset: Quantity
+    gain: Quantity
+
+
+def _blocks(response: RecordedModel, calibration: Calibration) -> list[_Block]:
+    """One for each gain, one for the readings with none, and one for each offset."""
+    identity = np.eye(response.readout.width)
+    whole = response.readout.apply(identity)
+    rest = np.ones(response.readout.size, dtype=bool)
     for part in calibration.parts:
         rest[part.rows] = False
-    # Each block of w: the readings that it moves, its basis there, its selection of the model's rows, offset and gain.
     blocks = []
     for rows, gain in [*((part.rows, part.gain) for part in calibration.parts), (rest, Fixed(1.0))]:
         used = np.flatnonzero(whole[:, rows].any(axis=1))
-        blocks.append((rows, whole[:, rows][used], np.eye(width)[:, used], Fixed(0.0), gain))
-    del whole
+        blocks.append(_Block(rows, whole[:, rows][used], identity[:, used], Fixed(0.0), gain))
     for part in calibration.parts:
         assert part.drift is not None
         shapes, amounts = part.drift
-        blocks.append((part.rows, shapes, np.zeros((width, len(shapes))), amounts, Fixed(1.0)))
+        blocks.append(_Block(part.rows, shapes, np.zeros((len(identity), len(shapes))), amounts, Fixed(1.0)))
+    return blocks
 
-    selection = np.hstack([block[2] for block in blocks])
+
+def _factored(response: RecordedModel, calibration: Calibration) -> tuple[ForwardModel, Array] | None:
+    """The model of w, and the basis (len(w), n); None if the readings have no such form, or it is too large."""
+    size = response.readout.size
+    has_form = all(part.drift is not None and part.gain.uniform for part in calibration.parts)
+    if not has_form or size * response.readout.width > _LARGEST_BASIS:
+        return None
+    blocks = _blocks(response, calibration)
+    selection = np.hstack([block.selection for block in blocks])
     if size * selection.shape[1] > _LARGEST_BASIS:
         return None
     basis = np.zeros((selection.shape[1], size))
-    parts, first = [], 0
-    for rows, shapes, _, offset, gain in blocks:
-        slots = slice(first, first + len(shapes))
-        basis[slots, rows] = shapes
-        parts.append(Part(slots, offset, gain))
-        first = slots.stop
+    parts = []
+    first = 0
+    for block in blocks:
+        entries = slice(first, first + len(block.shapes))
+        basis[entries, block.rows] = block.shapes
+        parts.append(Part(entries, block.offset, block.gain))
+        first = entries.stop
     return Calibrated(_Mapped(response.rows, selection), Calibration(parts)), basis
 
 
