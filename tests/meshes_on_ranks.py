@@ -10,6 +10,7 @@ import numpy as np
 import ufl
 from dolfinx import mesh as dmesh
 
+from fenics_fracinv.fem import domain as domain_module
 from fenics_fracinv.fem.boxes import box_mesh
 from fenics_fracinv.fem.domain import Domain
 from fenics_fracinv.fem.named import NamedMesh
@@ -46,6 +47,10 @@ def described(domain):
         [np.sort(grid.gather(part.reshape(len(part), np.prod(part.shape[1:], dtype=int)))).ravel() for part in rows]
     )
 
+
+assert Domain(one_cell(WORLD), True).grid.comm.size == 1  # a small mesh that leaves a rank empty is copied
+domain_module.LARGEST_COPIED = 0  # so that it stands for a large one from here on
+assert Domain(one_cell(WORLD), True).grid.comm.size == 2
 
 for make in (one_cell, submesh, cut, warped):
     alone = Domain(make(MPI.COMM_SELF), None)

@@ -35,15 +35,23 @@ def is_form(value: object) -> bool:
     return isinstance(value, ufl.core.expr.Expr)
 
 
+def _stays_distributed(mesh: Any, wanted: bool | None) -> bool:
+    """A small mesh that leaves a rank with no cells is always copied: that rank could only make each solve wait."""
+    cells = mesh.topology.index_map(mesh.topology.dim)
+    if mesh.comm.size == 1 or (wanted is not None and not wanted):
+        return False
+    if cells.size_global > LARGEST_COPIED:
+        return True
+    return bool(wanted) and mesh.comm.allreduce(cells.size_local, MPI.MIN) > 0
+
+
 class Domain:
     def __init__(self, named: NamedMesh, distribute: bool | None) -> None:
         mesh = named.mesh
         self._names = replace(named, mesh=None)
         self.symmetry = named.symmetry
         self.radial = named.radial
-        if distribute is None:
-            distribute = mesh.topology.index_map(mesh.topology.dim).size_global > LARGEST_COPIED
-        distribute = distribute and mesh.comm.size > 1
+        distribute = _stays_distributed(mesh, distribute)
         self._pool = MPI.COMM_SELF if distribute or mesh.comm.size == 1 else mesh.comm
         self.grid, self._cells, facet_index = extract_grid(named, distribute)
         self._kept = KeptMesh(mesh)

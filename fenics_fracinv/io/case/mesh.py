@@ -26,6 +26,7 @@ _FORM_OF_KEY = {
     "sides": "file",
     "regions": "file",
 }
+_CELLS_IN_ALL_COPIES = {2: 2_200_000, 3: 600_000}  # by dimension: about 8 GB for a field. Copies are much quicker.
 _BYTES_A_CELL = 60  # in a mesh file, roughly
 
 
@@ -69,7 +70,7 @@ def mesh_of(sections: Sections, folder: Path, comm: MPI.Comm, places: Sequence[S
             raise InputError(f"mesh.{key} goes with mesh.{form}. Remove it.")
     ranks = validate(Parallel, sections.parallel, "parallel").ranks_per_mesh
     if ranks is None:
-        ranks = comm.size if _is_large(section, folder) else 1
+        ranks = comm.size if _is_large(section, folder, comm.size) else 1
     ranks = min(whole("parallel.ranks_per_mesh", ranks), comm.size)
     if comm.size % ranks:
         raise InputError(f"parallel.ranks_per_mesh ({ranks}) must divide the number of ranks ({comm.size}).")
@@ -85,9 +86,10 @@ def mesh_of(sections: Sections, folder: Path, comm: MPI.Comm, places: Sequence[S
         return turned(mesh) if section.axisymmetric else mesh
 
 
-def _is_large(section: Mesh, folder: Path) -> bool:
+def _is_large(section: Mesh, folder: Path, ranks: int) -> bool:
     if not section.file or not (path := folder / section.file).is_file():
-        return math.prod(section.cells or [0]) > LARGEST_COPIED
+        cells = section.cells or [0]
+        return math.prod(cells) > max(LARGEST_COPIED, _CELLS_IN_ALL_COPIES.get(len(cells), 0) / ranks)
     sizes = [file.stat().st_size for file in (path, path.with_suffix(".h5")) if file.is_file()]
     return max(sizes) > _BYTES_A_CELL * LARGEST_COPIED
 
