@@ -1,5 +1,7 @@
 """Implicit sampling from a mixture that is refitted from its own weights."""
 
+import itertools
+
 import numpy as np
 
 from . import evidence
@@ -14,6 +16,7 @@ _GOOD_EFFICIENCY = 0.6  # ESS per draw, at which the first proposal is kept
 _LEAST_EFFICIENCY = 0.05  # below it the weights count as collapsed
 _EMULATED_EFFICIENCY = 0.15  # for each round so far; below it, emulated chains need fewer solves
 _HEAVIEST = (15.0, 45.0)  # times the mean weight; a heavier place keeps the first and the last proposal from use
+_HEAVIEST_FLAT = (15.0, 120.0)  # the same on a sheet, where chains would do no better
 _FEWEST_DRAWS = 64
 _SPREAD_SHARE = 0.4  # of the ESS asked for, that a sheet's variances must have
 _MOST_EXCESS = 3.0  # times the ESS asked for, at which they are left as they are
@@ -39,7 +42,8 @@ def _promising(refitter: Refitter, pilot: Batch, lateness: float) -> bool:
     """Early rounds are choosy, since a refit is cheaper than many more draws. `lateness` runs from 0 to 1."""
     if pilot.efficiency < np.interp(lateness, [0, 1], [_GOOD_EFFICIENCY, _LEAST_EFFICIENCY]):
         return False
-    return not len(refitter.unreached(pilot, float(np.interp(lateness, [0, 1], _HEAVIEST))))
+    limits = _HEAVIEST_FLAT if refitter.view.is_flat else _HEAVIEST
+    return not len(refitter.unreached(pilot, float(np.interp(lateness, [0, 1], limits))))
 
 
 def adaptive_implicit(
@@ -51,7 +55,7 @@ def adaptive_implicit(
     """
     evaluator, effort = steering.exact.evaluator, steering.exact.effort
     refitter, in_coefficients = Refitter(View(steering.exact), rng), proposal
-    for attempt in range(effort.rounds):
+    for attempt in itertools.count():
         view = refitter.view
         batch = weigh(view, proposal, int(np.clip(evaluator.left, _FEWEST_DRAWS, effort.pilot)), steering.solve, rng)
         efficiency = batch.efficiency
@@ -62,7 +66,8 @@ def adaptive_implicit(
         estimate = evidence.from_weights(batch.log_weights)
         draws = Draws("mixture", batch.points, batch.log_weights, evidence=estimate, details=details)
         good = good and draws.ess >= least_ess and len(batch) >= least_count and not draws.heavy_tailed
-        if good or not efficiency or evaluator.left <= 0 or attempt == effort.rounds - 1:
+        rounds = effort.rounds * (2 if view.is_flat else 1)
+        if good or not efficiency or evaluator.left <= 0 or attempt == rounds - 1:
             break
         if attempt == 0 and effort.knots and (flat := refitter.flattened(batch)) is not None:
             proposal = flat

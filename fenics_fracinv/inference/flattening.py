@@ -16,6 +16,9 @@ from .views import FlatView
 _THIN = 3.0  # prior deviations over the posterior's, in a direction across the sheet
 _TRIED = 48  # seeds on which a choice of axes is tried
 _RETURNED = 0.93  # share of them, by the root of their density, that must be on the branch that a common start reaches
+_REACH = 2.0  # deviations
+_BENT = 1.5  # error in the log density at that reach
+_STRAIGHT = 0.6  # share of the seeds at which it must be less
 _DEPTH = 16.0  # below the top in log density, a knot is of no use
 _FEWEST_KNOTS = 8  # for each direction along the sheet, and one more
 _WIDER = 1.4  # than the seeds, knots are spread
@@ -24,8 +27,20 @@ _KERNEL_VARIANCE = 0.5  # of the knots'
 _MODES_SHARE = 0.3
 
 
+def _bend(target: Target, axes: Axes, sections: Sections) -> Array:
+    """How far the log density leaves its quadratic model across the sheet, out along the thickest direction there."""
+    variances, directions = np.linalg.eigh(np.linalg.inv(sections.roots @ sections.roots.mT))
+    reach = _REACH * directions[..., -1] * np.sqrt(np.abs(variances[:, -1:]))
+    top, *ends = (target.smooth(axes.points(sections.along, sections.across + side * reach)) for side in (0, 1, -1))
+    with np.errstate(invalid="ignore"):
+        return np.abs(top - _REACH**2 / 2 - np.array(ends)).max(axis=0)
+
+
 def _axes(target: Target, seeds: Array) -> Axes | None:
-    """As many thin directions as leave one u* for each v. A parameter of the noise is always along the sheet."""
+    """As many thin directions as leave one u* for each v, and a Gaussian around it.
+
+    A parameter of the noise is always along the sheet.
+    """
     seeds = seeds[np.linspace(0, len(seeds) - 1, min(len(seeds), _TRIED)).astype(int)]
     local = target.quadratic(seeds)
     of_model = ~np.isin(np.arange(target.prior.size), target.likelihood.columns)
@@ -39,7 +54,8 @@ def _axes(target: Target, seeds: Array) -> Axes | None:
         own = axes.climb(target, along, across)
         shared = axes.climb(target, along, np.tile(np.median(across, axis=0), (len(seeds), 1)))
         same = np.linalg.norm(own.offsets(shared.across), axis=1) < 1
-        if normalised(own.masses / 2) @ same >= _RETURNED:
+        weights = normalised(own.masses / 2)
+        if weights @ same >= _RETURNED and (rank == 1 or weights @ (_bend(target, axes, own) < _BENT) >= _STRAIGHT):
             return axes
     return None
 
