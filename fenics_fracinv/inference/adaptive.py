@@ -17,6 +17,7 @@ _LEAST_EFFICIENCY = 0.05  # below it the weights count as collapsed
 _EMULATED_EFFICIENCY = 0.15  # for each round so far; below it, emulated chains need fewer solves
 _HEAVIEST = (15.0, 45.0)  # times the mean weight; a heavier place keeps the first and the last proposal from use
 _HEAVIEST_FLAT = (15.0, 120.0)  # the same on a sheet, where chains would do no better
+_KEPT_EFFICIENCY = 0.4  # of the pilot's; on a sheet, a fall below it shows mass that a refit should cover
 _FEWEST_DRAWS = 64
 _SPREAD_SHARE = 0.4  # of the ESS asked for, that a sheet's variances must have
 _MOST_EXCESS = 3.0  # times the ESS asked for, at which they are left as they are
@@ -25,7 +26,8 @@ _MOST_EXCESS = 3.0  # times the ESS asked for, at which they are left as they ar
 def _extended(view: View, batch: Batch, least_ess: float, least_count: int, rng: np.random.Generator) -> Batch:
     """Draw on until the ESS and the count are reached, unless the weights collapse or the budget ends."""
     evaluator = view.target.evaluator
-    while batch.efficiency >= _LEAST_EFFICIENCY and evaluator.left > 0:
+    floor = max(_LEAST_EFFICIENCY, _KEPT_EFFICIENCY * batch.efficiency * view.is_flat)
+    while batch.efficiency >= floor and evaluator.left > 0:
         shortfall = max(least_ess / batch.ess, least_count / len(batch))
         if view.is_flat:
             spread = min(_SPREAD_SHARE * least_ess / batch.spread_ess, _MOST_EXCESS * least_ess / batch.ess)

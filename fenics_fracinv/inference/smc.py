@@ -51,6 +51,9 @@ class _Run:
 
     def _approved(self) -> bool:
         chains = self.chains
+        if self.tempered.power < 1:
+            self.steering.demote()
+            return False
         typical = np.vstack([chains.points[:, 0], chains.places])
         if not self.steering.emulates:
             return self.steering.approves(chains.places, typical[:0])
