@@ -4,13 +4,12 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ..arrays import Array
 from .covariance import correlation_of
 from .separable import FEATURES_A_LENGTH, SeparableRoot
 from .specs import Field
-from .vecchia import ALL_EXACT, VecchiaRoot
+from .vecchia import ALL_EXACT, VecchiaRoot, distances
 
 _MOST_DENSE = 4096  # cells whose matrix, 134 MB, is formed to find its modes
 _MOST_PRODUCTS = 40_000  # of features; each costs a multiplication in every cell
@@ -42,7 +41,7 @@ def correlator_of(prior: Field, centres: Array, shape: tuple[int, ...] | None) -
     if shape and (spacings := _even_spacings(points, shape)):
         return _convolution(prior, shape, spacings)
     if len(points) <= _MOST_DENSE:
-        correlation, matrix = correlation_of(prior), cdist(points, points)
+        correlation, matrix = correlation_of(prior), distances(points)
         for row in matrix:
             row[:] = correlation(row)
         return lambda vector: matrix @ vector
@@ -67,7 +66,7 @@ def _convolution(prior: Field, shape: tuple[int, ...], spacings: list[float]) ->
 
     padded = [fft.next_fast_len(2 * count - 1, real=True) for count in shape]
     lags = [np.minimum(np.arange(n), n - np.arange(n)) * h for n, h in zip(padded, spacings, strict=True)]
-    distances = np.sqrt(sum(lag**2 for lag in np.meshgrid(*lags, indexing="ij", sparse=True)))
-    spectrum = fft.rfftn(correlation_of(prior)(distances)).real
+    apart = np.sqrt(sum(lag**2 for lag in np.meshgrid(*lags, indexing="ij", sparse=True)))
+    spectrum = fft.rfftn(correlation_of(prior)(apart)).real
     corner = tuple(slice(count) for count in shape)
     return lambda vector: fft.irfftn(spectrum * fft.rfftn(vector.reshape(shape), padded), padded)[corner].ravel()

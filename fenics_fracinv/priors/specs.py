@@ -34,7 +34,9 @@ def _describe(prior: "Prior") -> str:
     """The call that makes a prior, without the options that are not in use. Checkpoints hash it."""
     given = [(field.name, getattr(prior, field.name)) for field in fields(prior)]
     used = [(name, value) for name, value in given if value is not None and (name, value) != ("covariance", "gaussian")]
-    return f"{type(prior).__name__}({', '.join(f'{name}={value!r}' for name, value in used)})"
+    # A function's own repr holds its address, which differs between ranks and between runs.
+    arguments = [f"{name}={'<function>' if callable(value) else repr(value)}" for name, value in used]
+    return f"{type(prior).__name__}({', '.join(arguments)})"
 
 
 def _check_size(size: object) -> None:

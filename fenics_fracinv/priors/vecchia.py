@@ -12,8 +12,6 @@ process approximations".
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from ..arrays import Array
 from .covariance import Correlation
@@ -29,11 +27,19 @@ _BLOCK = 128  # points whose small systems stay in the cache together
 _GROWTH = 1.25  # of the points that are searched, from one tree to the next
 
 
+def distances(points: Array) -> Array:
+    from scipy.spatial.distance import cdist  # slow to import
+
+    return cdist(points, points)
+
+
 def coarse_to_fine(points: Array) -> Array:
     """An order in which each leading part is spread evenly: level by level, a point for each box that has none.
 
     Within a level, the points farthest from the earlier levels come first.
     """
+    from scipy.spatial import KDTree  # slow to import
+
     corner, width = points.min(axis=0), np.ptp(points, axis=0).max() * (1 + 1e-9) or 1.0
     levels = np.full(len(points), np.inf)
     shuffle = np.random.default_rng(0).random(len(points))
@@ -58,6 +64,8 @@ def coarse_to_fine(points: Array) -> Array:
 
 def _earlier_neighbours(points: Array, first: int, count: int) -> Array:
     """(points - first, count) for each point from `first` on, the nearest of those before it."""
+    from scipy.spatial import KDTree  # slow to import
+
     found = np.empty((len(points) - first, count), dtype=np.int32)
     start = first
     while start < len(points):
@@ -102,7 +110,7 @@ class VecchiaRoot:
         self._place = np.argsort(self._order)
         points = points[self._order]
         exact = self._exact = self.size if self.size <= ALL_EXACT else _EXACT
-        matrix = correlation(cdist(points[:exact], points[:exact])) + _NUGGET * np.eye(exact)
+        matrix = correlation(distances(points[:exact])) + _NUGGET * np.eye(exact)
         self._cholesky = np.asfortranarray(linalg.cholesky(matrix, lower=True, overwrite_a=True))
         if exact == self.size:
             return

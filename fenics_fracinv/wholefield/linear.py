@@ -21,6 +21,7 @@ _NODES = 24  # values of the scalars at which the fields are drawn, for each sca
 _FIELD_DRAWS = 2048  # give a cell's deviation to 1.6%
 _DRAWS_AT_ONCE = 32
 _SCALAR_DRAWS = 4000
+_EVALUATIONS = 300  # at most, for each scalar
 
 
 def _poles(ladder: Ladder, work: Work, name: str, scalars: Array) -> int:
@@ -64,9 +65,11 @@ def _nodes(draws: Draws, rng: np.random.Generator) -> Array:
 
 
 def integrated(ladder: Ladder, work: Work, settings: Settings, fold: Callable[[Array], Array]) -> Outcome | None:
-    """None if the scalars' marginal has several modes, or cannot be interpolated."""
+    """None if the scalars' marginal has several modes, or cannot be interpolated within the budget."""
     space, rng = ladder.space, work.random("integrated")
     size, wanted = len(space.layout.scalars), max(settings.samples or 0, int(settings.target_ess or 0))
+    if work.evaluator.left < _EVALUATIONS * size:
+        return None
     with work.progress.stage("integrating the fields out"):
         poles, draws = (
             _scalar_draws(ladder, work, size) if size else (_poles(ladder, work, "median", np.zeros(0)), None)
@@ -74,7 +77,7 @@ def integrated(ladder: Ladder, work: Work, settings: Settings, fold: Callable[[A
     if size and (draws is None or draws.ess < (settings.target_ess or 0)):
         return None
     nodes = np.zeros((1, 0)) if draws is None else _nodes(draws, rng)
-    batches = -(-max(_FIELD_DRAWS, 0 if size else wanted) // (len(nodes) * _DRAWS_AT_ONCE))
+    batches = -(-max(_FIELD_DRAWS, int(settings.target_ess or 0) if size else wanted) // (len(nodes) * _DRAWS_AT_ONCE))
     count = len(nodes) * batches * _DRAWS_AT_ONCE
     kept_each = -(-kept_count(space.layout) // (len(nodes) * batches))
     predicted_each = -(-predicted_draws(len(ladder.likelihood.data), cheap=True) // (len(nodes) * batches))
