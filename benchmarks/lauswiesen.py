@@ -1,4 +1,4 @@
-"""The four pumping tests at Lauswiesen, with and without a whole transmissivity field and a fractional term.
+"""The four pumping tests at Lauswiesen, with and without whole fields and a fractional term.
 
     mpiexec -n 2 python benchmarks/lauswiesen.py FOLDER --output DIR [--models field fractional-field] [--leave-out B3]
 
@@ -18,11 +18,12 @@ import numpy as np
 import fenics_fracinv as fi
 
 SIDE = 1000.0  # metres; the cone reaches about 100 m
-MODELS = ["uniform", "fractional", "field", "fractional-field"]
+MODELS = ["uniform", "fractional", "field", "fractional-field", "two-fields"]
 NOISE = {"noise": fi.LogNormal(0.004, 1.0)}
 CLASSICAL = {"diffusivity_factor": fi.LogNormal(1.0, 1.0), "weight_1": fi.LogNormal(0.05, 1.5)}
 FRACTIONAL = {"order_2": fi.Uniform(0.0, 1.0), "weight_2": fi.LogNormal(1e-3, 2.5)}
 FIELD = {"diffusivity": fi.Field(covariance="matern", smoothness=1.5, length=13.0, std=0.75)}
+STORAGE = {"weight_1": fi.Field(covariance="matern", smoothness=1.5, length=13.0, std=1.0)}
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
 parser.add_argument("folder", type=Path)
@@ -52,7 +53,7 @@ data = fi.Observations(
     experiment=[row["test"] for row in rows],
 )
 left_out = data.experiment == arguments.leave_out
-mesh = fi.box_mesh([4, 4], [SIDE, SIDE], refine={"near": 1.0, "growth": 1.45}, wells=list(places.values()))
+mesh = fi.box_mesh([4, 4], [SIDE, SIDE], refine={"near": 1.25, "growth": 1.6}, wells=list(places.values()))
 experiments = {
     name: fi.Experiment(wells=[fi.Well(places[test["pumping_well"]], rate=float(test["rate_m3_s"]))])
     for name, test in tests.items()
@@ -89,6 +90,7 @@ for model in arguments.models:
         experiments=experiments,
     )
     unknowns = NOISE | CLASSICAL | (FRACTIONAL if terms == 2 else {}) | (FIELD if "field" in model else {})
+    unknowns |= STORAGE if model == "two-fields" else {}
     name = f"{model}-without-{arguments.leave_out}" if arguments.leave_out else model
     started, effort = time.process_time(), {"target_ess": arguments.target_ess, "budget": arguments.budget}
     checkpoint = arguments.output / f"{name}.checkpoint"
@@ -103,4 +105,4 @@ for model in arguments.models:
     if MPI.COMM_WORLD.rank == 0:
         print(text, flush=True)
         if "field" in model:
-            posterior.plot_fields().savefig(arguments.output / f"{name}.png", dpi=70)
+            posterior.plot_fields(name="diffusivity").savefig(arguments.output / f"{name}.png", dpi=70)
