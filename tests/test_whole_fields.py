@@ -123,7 +123,7 @@ def test_the_tilt_fills_the_dip_between_two_humps():
     humps = np.where(np.arange(4000) // 100 % 2, 1.0, -1.0) + 0.3 * rng.standard_normal(4000)
     traces = np.stack([rng.standard_normal(4000), humps], axis=-1).reshape(4, -1, 2)
     tilt = tilt_for(traces, np.array([3, 7]))
-    assert (tilt.column, tilt.slope(-0.4) > 1, tilt.slope(0.4) < -1) == (7, True, True)
+    assert (tilt.column, tilt.slope(np.full(8, -0.4)) > 1, tilt.slope(np.full(8, 0.4)) < -1) == (7, True, True)
     assert tilt_for(traces[..., :1], np.array([3])) is None
 
 

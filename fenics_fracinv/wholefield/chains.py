@@ -24,7 +24,7 @@ _WARM_UP = ((10, 16), (15, 32), (15, 0))  # each round's moves a chain, and the 
 _LEFT_BEHIND = (10.0, 5.0)  # a chain is, if its log-likelihood is lower by this: a constant, and so many deviations
 _FIRST_ROUND = 40
 _FEWEST_MOVES = 8  # that can be judged, whatever the budget
-_GROWTH = (0.1, 0.4)  # the least and the most that a round adds to the chains
+_GROWTH = (0.08, 0.25)  # the least and the most that a round adds to the chains
 
 
 class Chains:

@@ -46,7 +46,7 @@ class Mover:
     def move(
         self, start: Position, step: float, rng: np.random.Generator, counts: Counter[str]
     ) -> tuple[Position, float]:
-        """The next position, and the chance with which its proposal was accepted."""
+        """The next position, and the chance of acceptance but for the tilt, which no shorter step would mend."""
         metric, x, gradient = self.metric, start.point.x, start.gradient
         step *= rng.uniform(*_STEP_RANGE)
         count = int(np.clip(np.rint(self.length * rng.uniform(*_LENGTH_RANGE) / step), 1, _MOST_STEPS))
@@ -72,14 +72,16 @@ class Mover:
         else:
             point = self.accurate.judged(x, point.parameters)
             counts.update(predictions=1)
-        chance = float(np.nan_to_num(np.exp(np.minimum(0, energy - self._energy(point, velocity)))))
-        return (Position(point, gradient) if threshold < chance else start), chance
+        gain = np.nan_to_num(energy - self._energy(point, velocity), nan=-np.inf)
+        tilted = self.tilt.height(x) - self.tilt.height(start.point.x) if self.tilt else 0.0
+        chance = float(np.exp(min(0.0, gain + tilted)))
+        return (Position(point, gradient) if np.log(threshold) < gain else start), chance
 
     def _force(self, x: Array, gradient: Array) -> Array:
         """The posterior's acceleration, less the Gaussian's."""
         slope = gradient - x
         if self.tilt:
-            slope[self.tilt.column] += self.tilt.slope(x[self.tilt.column])
+            slope[self.tilt.column] += self.tilt.slope(x)
         return self.metric.power(slope, -1) + x - self.metric.centre
 
     def _energy(self, point: Point, velocity: Array) -> float:

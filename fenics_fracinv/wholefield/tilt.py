@@ -21,11 +21,15 @@ _SCORES = np.linspace(-6, 6, 241)
 class Tilt:
     column: int
     places: Array
+    heights: Array
+    """log(q / p)"""
     slopes: Array
-    """Of log(q / p)."""
 
-    def slope(self, value: float) -> float:
-        return float(np.interp(value, self.places, self.slopes, left=0, right=0))
+    def height(self, x: Array) -> float:
+        return float(np.interp(x[self.column], self.places, self.heights))
+
+    def slope(self, x: Array) -> float:
+        return float(np.interp(x[self.column], self.places, self.slopes, left=0, right=0))
 
 
 def tilt_for(traces: Array, columns: Array, before: Tilt | None = None) -> Tilt | None:
@@ -46,4 +50,5 @@ def tilt_for(traces: Array, columns: Array, before: Tilt | None = None) -> Tilt 
     estimate = np.exp(-(((_SCORES[:, None] - _SCORES) / _BANDWIDTH) ** 2) / 2) @ counts / (len(values) * _BANDWIDTH)
     ratio = _FLOOR + (1 - _FLOOR) * estimate / np.exp(-(_SCORES**2) / 2)
     places = mean + deviation * _SCORES
-    return Tilt(int(columns[slowest]), places, -np.gradient(np.log(ratio), places))
+    heights = -np.log(ratio)
+    return Tilt(int(columns[slowest]), places, heights, np.gradient(heights, places))

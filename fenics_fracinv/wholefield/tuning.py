@@ -18,7 +18,7 @@ _HESSIAN_VALUES = 25_000_000  # in all their rows together
 _WATCHED = 12  # cells of each field taken anywhere, and as many among the tenth that is best known
 _WATCH_DRAWS = 64
 _LONGEST_PATH = 4.0  # quarter turns
-_TILTED_PATH = 1.5  # quarter turns of a tilted scalar: enough to reach a second hump
+_TILTED_PATH = 1.75  # quarter turns of a tilted scalar: enough to reach a second hump
 
 
 class Tuning:
