@@ -30,6 +30,7 @@ parser.add_argument("folder", type=Path)
 parser.add_argument("--output", type=Path, required=True)
 parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
 parser.add_argument("--leave-out", help="the test that is predicted, and not fitted")
+parser.add_argument("--white", action="store_true", help="fit every reading, with independent errors")
 parser.add_argument("--target-ess", type=float)
 parser.add_argument("--budget", type=int)
 arguments = parser.parse_args()
@@ -45,12 +46,16 @@ middle = np.mean(list(places.values()), axis=0)
 places = {name: at - middle + SIDE / 2 for name, at in places.items()}
 tests = {row["test"]: row for row in table("tests")}
 rows = [row for row in table("drawdown") if row["well"] != tests[row["test"]]["pumping_well"]]
+if not arguments.white:
+    times = sorted({float(row["t_s"]) for row in rows})[2::5]  # about one for each doubling of time
+    rows = [row for row in rows if float(row["t_s"]) in times]
 data = fi.Observations(
     kind="value",
     t=[float(row["t_s"]) for row in rows],
     points=[places[row["well"]] for row in rows],
     values=[-float(row["drawdown_m"]) for row in rows],
     experiment=[row["test"] for row in rows],
+    correlation_time=None if arguments.white else "memory",
 )
 left_out = data.experiment == arguments.leave_out
 mesh = fi.box_mesh([4, 4], [SIDE, SIDE], refine={"near": 1.25, "growth": 1.6}, wells=list(places.values()))
@@ -88,10 +93,13 @@ for model in arguments.models:
         diffusivity=0.016,
         boundary={"all": fi.Value(0.0)},
         experiments=experiments,
+        parameters={} if arguments.white else {"memory": 300.0},
     )
     unknowns = NOISE | CLASSICAL | (FRACTIONAL if terms == 2 else {}) | (FIELD if "field" in model else {})
+    unknowns |= {} if arguments.white else {"memory": fi.LogNormal(300.0, 2.0)}
     unknowns |= STORAGE if model == "two-fields" else {}
     name = f"{model}-without-{arguments.leave_out}" if arguments.leave_out else model
+    name += "-white" * arguments.white
     started, effort = time.process_time(), {"target_ess": arguments.target_ess, "budget": arguments.budget}
     checkpoint = arguments.output / f"{name}.checkpoint"
     posterior = fi.invert(problem, data[~left_out], unknowns=unknowns, checkpoint=checkpoint, progress=True, **effort)
