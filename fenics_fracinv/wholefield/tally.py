@@ -40,7 +40,8 @@ class Tally:
         self.kept, self.readings = Thinned(kept), Thinned(predicted)
         self._reference, self._fold = reference, fold
         self.length = 0
-        self.traces, self.chances = np.zeros(0), np.zeros(0)
+        self.traces: Array = np.zeros(0)
+        self.chances: Array = np.zeros(0)
         self._sums: Array = np.zeros(())
 
     def prepare(self, more: int, watched: Array) -> Notes:
