@@ -17,10 +17,10 @@ from ..model.measurement import calibrated, likelihood_of
 from ..model.unknowns import Unknowns
 from ..priors.specs import Prior
 from ..reduction.options import GMsFEM
-from ..results.of_inversion import conclude
 from ..results.posterior import Posterior
 from ..systems.system import System
 from .coarsening import check_reduction
+from .concluding import conclude
 from .policy import sample_posterior
 from .task import Task
 

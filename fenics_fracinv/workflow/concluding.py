@@ -9,14 +9,14 @@ from ..checks.linearised import fit_at
 from ..checks.remarks import exchangeable, uninformed
 from ..inference.landscape import Landscape
 from ..model.observations import table_of
-from ..workflow.run import Run
-from ..workflow.task import Task
-from .assembly import assemble, of_inputs, of_judgement, of_run
-from .draws import Naming, of_draws, of_history, of_modes
-from .fields import expanded_fields, of_fields
-from .of_sampling import failed_solves, objections_to
-from .posterior import Posterior
-from .predictions import of_predictions
+from ..results.assembly import assemble, of_inputs, of_judgement, of_run
+from ..results.draws import Naming, of_draws, of_history, of_modes
+from ..results.fields import expanded_fields, of_fields
+from ..results.of_sampling import failed_solves, objections_to
+from ..results.posterior import Posterior
+from ..results.predictions import of_predictions
+from .run import Run
+from .task import Task
 
 
 def conclude(task: Task, landscape: Landscape, run: Run, rng: np.random.Generator) -> Posterior:
