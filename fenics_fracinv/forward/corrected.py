@@ -2,26 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Protocol
 
 import numpy as np
 
 from ..arrays import Array
-
-
-class Coarse(Protocol):
-    """What inference/evaluator.py calls a forward model."""
-
-    name: str
-    chunk: int
-    threaded: bool
-    cheap: bool
-
-    def predict(self, parameters: Array) -> Array: ...
-
-    def jacobian(self, parameters: Array) -> tuple[Array, Array]: ...
-
-    def pullback(self, parameters: Array) -> tuple[Array, Callable[[Array], Array]]: ...
+from .recorded import RowModel
 
 
 @dataclass(eq=False)
@@ -33,7 +18,7 @@ class CorrectedModel:
     error, whereas p goes far. This is the manifold mapping of Echeverría and Hemker, regularised by the prior.
     """
 
-    coarse: Coarse
+    coarse: RowModel
     offset: Array
     tilt: Array
     gain: Array
@@ -50,7 +35,7 @@ class CorrectedModel:
         self.cheap = self.coarse.cheap
 
     @classmethod
-    def shifted(cls, model: Coarse, change: Array, size: int) -> "CorrectedModel":
+    def shifted(cls, model: RowModel, change: Array, size: int) -> "CorrectedModel":
         """`model`, of `size` parameters, plus a constant."""
         if isinstance(model, CorrectedModel):
             return replace(model, offset=model.offset + change)
@@ -58,7 +43,7 @@ class CorrectedModel:
 
     @classmethod
     def matching(
-        cls, coarse: Coarse, anchor: Array, got: tuple[Array, Array], wanted: tuple[Array, Array], gain: Array
+        cls, coarse: RowModel, anchor: Array, got: tuple[Array, Array], wanted: tuple[Array, Array], gain: Array
     ) -> "CorrectedModel":
         """From the predictions (n,) and the Jacobian (n, d) of both models at `anchor`. Any `gain` (d, n) matches."""
         tilt, direct = wanted[1] - got[1], np.eye(len(anchor)) - gain @ got[1]

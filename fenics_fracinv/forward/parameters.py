@@ -75,5 +75,3 @@ class ParameterMap:
         terms = np.tile(self.terms, (len(parameters), 1))
         terms[:, self.unknown_terms] = parameters[:, self.term_columns]
         return np.split(terms, 3 if self.tempered else 2, axis=1)
-
-    orders_and_weights = split_terms

@@ -12,7 +12,7 @@ _CHUNK_VALUES = 1_000_000  # samples times readings
 
 
 class RowModel(Protocol):
-    """A forward model of the rows of a `Timeline`."""
+    """A forward model as inference/evaluator.py calls it. Its rows are the readings, or those of a `Timeline`."""
 
     name: str
     chunk: int

@@ -28,7 +28,7 @@ _LARGEST_BASIS = 20_000_000
 class _Mapped:
     """A `ForwardModel`: another's predictions times a matrix."""
 
-    def __init__(self, inner: RowModel | ForwardModel, matrix: Array) -> None:
+    def __init__(self, inner: RowModel, matrix: Array) -> None:
         self._inner, self._matrix = inner, matrix
         self.name, self.chunk, self.threaded, self.cheap = inner.name, inner.chunk, inner.threaded, inner.cheap
 

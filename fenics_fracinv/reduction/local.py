@@ -61,7 +61,7 @@ class LocalProblem:
     def snapshot_energies(self) -> Array:
         """(rim, rim). By parts, entry (i, j) is the mean of snapshot j's pressure, less its trace on facet i."""
         factor, count = self._factor(0), len(self.rim)
-        cells, facets = np.divmod(self.rim, self._traces.shape[1])
+        cells, facets = np.unravel_index(self.rim, self._traces.shape)
         resistances = self.patch.mass[cells, facets] * self.patch.resistivities[cells, :1]
         source, outflow = self._shares[:, None] * np.ones(LANES), np.zeros((*self._traces.shape, LANES))
         energies = np.empty((count, count))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
-from ..parallel import total
+from ..parallel import gather_all, total
 from ..systems.kernels import outer_sum
 from ..systems.system import Blocks, Load, Sensors, State, System
 from .coarse import CoarseSystem
@@ -19,7 +19,8 @@ def _whole(sensors: Sensors, numbers: Array) -> Sensors:
     """Every rank's share of a coarse system's sensors together. `numbers` are this rank's cells among all."""
     if sensors.comm.size == 1:
         return sensors
-    shares = sensors.comm.allgather(replace(sensors, comm=None, tap_cells=numbers[sensors.tap_cells]))  # type: ignore[arg-type]
+    own = replace(sensors, comm=None, tap_cells=numbers[sensors.tap_cells])  # type: ignore[arg-type]
+    shares = gather_all(sensors.comm, own)
     return replace(
         sensors,
         comm=MPI.COMM_SELF,

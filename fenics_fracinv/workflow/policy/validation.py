@@ -107,7 +107,10 @@ def reweighted(draws: Draws, coarse: Target, fine: Target) -> Draws:
         draws = replace(draws, points=thinned.reshape(-1, thinned.shape[2]))
     alive = draws.weights > 0  # a draw with no weight needs no solve
     errors = np.full(len(alive), -np.inf)
-    with fine.evaluator.progress.stage("reweighting on the fine grid", 2 * alive.sum()), np.errstate(invalid="ignore"):
+    with (
+        fine.evaluator.progress.stage("reweighting on the fine grid", 2 * int(alive.sum())),
+        np.errstate(invalid="ignore"),
+    ):
         differences = fine.log_likelihood(draws.points[alive]) - coarse.log_likelihood(draws.points[alive])
     errors[alive] = np.where(np.isfinite(differences), differences, -np.inf)
     if draws.log_weights is None:
