@@ -22,7 +22,8 @@ def errors(case, counts):
     )
     for count in counts:
         coarse = fi.solve(case.problem, case.observations, reduction=fi.GMsFEM(coarse_cells=[8, 8], basis=count))
-        exact, error = fine._at(None)[1].flows, coarse._at(None)[1].flows - fine._at(None)[1].flows
+        exact = fine._at(None, None)[1].flows
+        error = coarse._at(None, None)[1].flows - exact
         relative = np.sqrt(np.sum(error * (energy @ error)) / np.sum(exact * (energy @ exact)))
         result.append([np.sqrt(np.mean((coarse.predicted - fine.predicted) ** 2)), relative])
     return np.array(result)

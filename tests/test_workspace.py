@@ -6,9 +6,14 @@ from helpers import general_problem, mixed_sensors
 
 import fenics_fracinv as fi
 from fenics_fracinv.errors import SolveError
-from fenics_fracinv.systems import mumps
+from fenics_fracinv.systems import factors, mumps
 
 TOO_LITTLE = -95  # per cent beyond the estimate
+
+
+@pytest.fixture(autouse=True)
+def as_on_a_distributed_mesh(monkeypatch):
+    monkeypatch.setattr(factors, "plan_of", lambda skeleton: None)
 
 
 def predicted():

@@ -16,21 +16,21 @@ _OFF_BOUNDARY = 0.45  # likewise: a point on a curved boundary is a little off t
 _FEW_PAIRS = 2_000_000  # of points and cells: trying them all is quicker than importing scipy.spatial
 
 
-def _candidates(grid: Grid, points: Array) -> tuple[Array, Array]:
-    """Pairs (point, cell) that are close enough to be worth a test."""
+def _candidates(grid: Grid, points: Array, among: Array) -> tuple[Array, Array]:
+    """Pairs (point, cell) that are close enough to be worth a test, of the cells `among`."""
     if not len(points):
         return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
-    reach = 1.5 * grid.radii
-    if len(points) * len(reach) <= _FEW_PAIRS:
-        squares = sum((points[:, j] - grid.centres[:, j, None]) ** 2 for j in range(grid.dimension))
+    centres, reach = grid.centres[among], 1.5 * grid.radii[among]
+    if len(points) * len(among) <= _FEW_PAIRS:
+        squares = sum((points[:, j] - centres[:, j, None]) ** 2 for j in range(grid.dimension))
         cells, owners = np.nonzero(squares <= reach[:, None] ** 2)
-        return owners, cells
+        return owners, among[cells]
     from scipy.spatial import KDTree
 
     tree = KDTree(points)
-    cells = np.flatnonzero(tree.query_ball_point(grid.centres, reach, return_length=True))
-    near = tree.query_ball_point(grid.centres[cells], reach[cells])
-    return np.concatenate([np.zeros(0, dtype=int), *near]), np.repeat(cells, [len(found) for found in near])
+    cells = np.flatnonzero(tree.query_ball_point(centres, reach, return_length=True))
+    near = tree.query_ball_point(centres[cells], reach[cells])
+    return np.concatenate([np.zeros(0, dtype=int), *near]), np.repeat(among[cells], [len(found) for found in near])
 
 
 def _excess(grid: Grid, points: Array, cells: Array) -> tuple[Array, Array]:
@@ -65,7 +65,7 @@ def _outside(grid: Grid, point: Array) -> str:
 
 def locate(grid: Grid, points: Array, label: Callable[[int], str]) -> tuple[Array, Array, Array]:
     """(point, cell, share) for every cell on this rank that holds one of `points`."""
-    owners, cells = _candidates(grid, points)
+    owners, cells = _candidates(grid, points, np.arange(len(grid.centres)))
     excess, bulges = _excess(grid, points[owners], cells)
     # A point that no cell's planes enclose may lie in the bulge of one, and goes to the nearest such cell.
     beyond = np.where((excess <= bulges + _TIE).all(axis=1), np.maximum(excess.max(axis=1), 0), np.inf)
@@ -78,8 +78,9 @@ def locate(grid: Grid, points: Array, label: Callable[[int], str]) -> tuple[Arra
 
 def locate_on_boundary(grid: Grid, points: Array, label: Callable[[int], str]) -> tuple[Array, ...]:
     """(point, cell, local facet, share) for the boundary facets nearest to each point."""
-    owners, cells = _candidates(grid, points)
-    pairs, sides = np.nonzero(grid.exterior[grid.facets[cells]])
+    is_exterior = grid.exterior[grid.facets]
+    owners, cells = _candidates(grid, points, np.flatnonzero(is_exterior.any(axis=1)))
+    pairs, sides = np.nonzero(is_exterior[cells])
     owners, cells, rows = owners[pairs], cells[pairs], np.arange(len(pairs))
     excess, bulges = _excess(grid, points[owners], cells)
     excess[rows, sides] = np.abs(excess[rows, sides])

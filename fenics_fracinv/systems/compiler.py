@@ -29,7 +29,7 @@ def compiled_library(source: Path, *defines: str) -> ctypes.CDLL:
     digest = hashlib.sha256(code + repr((_FLAGS, defines, _processor())).encode()).hexdigest()
     with compiler_cache() as folder:
         target = folder / f"{source.stem}-{digest[:16]}.so"
-        if not target.exists():
+        if not target.exists() or not target.stat().st_size:  # a machine that lost power may leave it empty
             _compile(source, defines, target)
     keep_freed_memory()
     return ctypes.CDLL(str(target))

@@ -14,6 +14,7 @@ _FILL_IN_3D = 5_000  # cells at which a factorisation in 3D costs as much again 
 _FIRST_CHECK = 800_000
 _WHOLE_CHECK = 20_000_000
 _SPARE = 400_000
+_CHEAP_CHECK = 2_000  # draws, where they cost nothing; the divergence that is reported needs that many
 _QUICK_SAMPLE = 20_000  # up to here, reweighting by fine solves is quicker than a second coarse model
 _DEAREST_SAMPLE = 250_000  # beyond it, sampling the fine grid takes over a quarter of an hour
 _CHEAPEST_SAMPLE = 2_000  # below it, a coarse sample costs about as much
@@ -50,8 +51,8 @@ def allowance_for(grid: Grid, *, cheap: bool, has_budget: bool) -> Allowance:
     """`cheap` fine samples cost nothing that depends on the mesh. A user who sets a budget has agreed to spend it."""
     cost = 1 if cheap else sample_cost(grid)
     return Allowance(
-        first_check=int(np.clip(_FIRST_CHECK / cost, 4, 32)),
-        whole_check=int(np.clip(_WHOLE_CHECK / cost, 8, 256)),
+        first_check=_CHEAP_CHECK if cheap else int(np.clip(_FIRST_CHECK / cost, 4, 32)),
+        whole_check=_CHEAP_CHECK if cheap else int(np.clip(_WHOLE_CHECK / cost, 8, 256)),
         spare=int(min(_SPARE / cost, 256)),
         anchors=3 if cost <= _DEAREST_SAMPLE else 2,
         is_quick=cost <= _QUICK_SAMPLE,

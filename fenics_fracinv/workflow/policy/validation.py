@@ -72,7 +72,8 @@ def check(coarse: Target, fine: Target, draws: Draws, allowance: Allowance, rng:
 
     The error grows away from the anchor, so where only a few solves are allowed they go to the outermost draws.
     """
-    points = draws.points[rng.permutation(resample(draws.weights, _POOL, rng))]
+    pool = resample(draws.weights, max(_POOL, allowance.whole_check), rng)
+    points = draws.points[rng.permutation(pool)]
     if allowance.first_check < _FEW:
         points = _outermost_first(points, allowance.first_check)
     errors, count = np.zeros(0), allowance.first_check
