@@ -13,7 +13,6 @@ from fenics_fracinv.model.discrete import Discrete
 from fenics_fracinv.wholefield.layout import Layout
 from fenics_fracinv.wholefield.marginal import find_peak, marginal_draws
 from fenics_fracinv.wholefield.model import Circuit, PoleModel
-from fenics_fracinv.wholefield.tilt import tilt_for
 
 CELLS = 6
 CENTRES = (np.arange(CELLS)[:, None] + 0.5) / CELLS
@@ -116,15 +115,6 @@ def test_the_chains_agree_with_quadrature():
     assert posterior.verdict == "reliable"
     assert np.abs(([order["mean"], *fields["log_diffusivity_mean"]] - mean) / sd).max() < 0.15
     assert [order["sd"], *fields["log_diffusivity_sd"]] == pytest.approx(sd, rel=0.1)
-
-
-def test_the_tilt_fills_the_dip_between_two_humps():
-    rng = np.random.default_rng(0)
-    humps = np.where(np.arange(4000) // 100 % 2, 1.0, -1.0) + 0.3 * rng.standard_normal(4000)
-    traces = np.stack([rng.standard_normal(4000), humps], axis=-1).reshape(4, -1, 2)
-    tilt = tilt_for(traces, np.array([3, 7]))
-    assert (tilt.column, tilt.slope(np.full(8, -0.4)) > 1, tilt.slope(np.full(8, 0.4)) < -1) == (7, True, True)
-    assert tilt_for(traces[..., :1], np.array([3])) is None
 
 
 def test_a_spent_budget_is_unreliable_and_a_resumed_run_solves_no_chain_again(tmp_path, monkeypatch):

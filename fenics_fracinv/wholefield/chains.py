@@ -21,6 +21,7 @@ from .work import Work
 CHAINS = 4
 _ROUGH = 3.0  # the error, in units of the noise, of the model on which the starts are found
 _WARM_UP = ((10, 16), (15, 32), (15, 0))  # each round's moves a chain, and the Hessians that are taken after it
+_RIDGE_ROUND = 1  # after which a first ridge is sought, so that the last round tunes the step beside it
 _LEFT_BEHIND = (10.0, 5.0)  # a chain is, if its log-likelihood is lower by this: a constant, and so many deviations
 _FIRST_ROUND = 40
 _FEWEST_MOVES = 8  # that can be judged, whatever the budget
@@ -70,17 +71,20 @@ class Chains:
         for number, (moves, hessians) in enumerate(_WARM_UP):
             if self._work.evaluator.left < CHAINS * self._cost * (moves + _FEWEST_MOVES):
                 return
-            tally = Tally(max(1, 2 * hessians // CHAINS), 1, self._reference, self._fold)
+            tally = Tally(moves, 1, self._reference, self._fold)
             stretches = self._round(f"warm/{number}", moves, tally, tune=True)
             self._step = float(np.median([stretch.step for stretch in stretches]))
             heights = tally.traces[:, tally.length // 2 :, -1]
             best = heights.mean(axis=1).argmax()
             behind = heights.mean(axis=1) < heights[best].mean() - np.dot(_LEFT_BEHIND, [1, heights[best].std()])
             self._xs[behind] = self._xs[best]
-            self._tuning.follow(tally.traces[~behind], tilt=False)
+            traces = tally.traces[~behind]
+            draws = np.concatenate(np.array(tally.kept.rows)[~behind, moves // 4 :])
+            self._tuning.follow(traces, draws)
             if hessians:
-                draws = np.concatenate(np.array(tally.kept.rows)[~behind, moves // 4 :])
                 self._tuning.survey(f"warm/{number}", draws[evenly(len(draws), hessians)])
+            if number == _RIDGE_ROUND:
+                self._tuning.ridges.add(traces, self._tuning.fitter(f"warm/{number}", draws))
 
     def sample(self, settings: Settings) -> Outcome:
         """Until the draws pass, or the budget is spent."""
@@ -93,11 +97,15 @@ class Chains:
             stretches = self._round(f"draws/{tally.length}", moves, tally, tune=False)
             chances = np.ravel([stretch.chances for stretch in stretches])
             self._step = tuned(self._step, chances.mean(), len(chances) / (len(chances) + CHAINS * _FIRST_ROUND))
-            self._tuning.follow(tally.traces, tilt=True)
             shortfall = tally.shortfall(settings.target_ess or LEAST_ESS)
             shortfall = max(shortfall, (settings.samples or 0) / (CHAINS * tally.length))
             self._work.progress.reached(min(1.0, 1 / shortfall))
             moves = int(np.ceil(tally.length * np.clip(shortfall - 1, *_GROWTH)))
+            draws = np.vstack(tally.kept.rows)
+            if shortfall > 1 and evaluator.left > CHAINS * self._cost * _FIRST_ROUND:
+                name = f"draws/{tally.length}/{evaluator.counts.total()}"
+                self._tuning.ridges.follow(tally.traces, self._tuning.fitter(name, draws))
+            self._tuning.follow(tally.traces, draws)
         gradients = evaluator.counts["fine", "gradients"] - before
         return self._outcome(tally, gradients, evaluator.budget if shortfall > 1 else None)
 
@@ -110,6 +118,7 @@ class Chains:
             "gradients_a_draw": gradients / (CHAINS * tally.length),
             "step": self._step,
             "steering_poles": steering,
+            "ridges": len(self._tuning.ridges.all),
         }
         return Outcome(
             sampler="hamiltonian",

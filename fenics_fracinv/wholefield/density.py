@@ -23,6 +23,10 @@ class Point:
     pull: Callable[[Array], Array] | None = None
     """The model's pullback, which holds its states."""
 
+    @property
+    def log_posterior(self) -> float:
+        return float(self.log_likelihood - self.x @ self.x / 2)
+
 
 @dataclass(frozen=True, eq=False)
 class Density:

@@ -9,6 +9,7 @@ from scipy import linalg
 from ..arrays import Array
 
 _LEAST_CURVATURE = 0.05  # of the prior's; weaker directions are left to the prior
+_WIDEST = 3  # directions
 _FREE_STIFFNESS = 4.0  # that the scalars may add even where the field's sheet is flat
 
 
@@ -24,6 +25,20 @@ class Metric:
     def power(self, vectors: Array, exponent: float) -> Array:
         """M^exponent times a vector, or times each row."""
         return vectors + ((self.masses**exponent - 1) * (vectors @ self.directions.T)) @ self.directions
+
+    def widest(self, draws: Array) -> float:
+        """The deviation of the draws over the Gaussian's, in the few directions where that ratio is largest.
+
+        Chance alone makes some direction look wide. So each half of the draws finds them, and the other measures them.
+        """
+        scores = (draws - draws.mean(axis=0)) @ self.directions.T * np.sqrt(self.masses)
+        if not scores.size or len(scores) < 2 * _WIDEST:
+            return 1.0
+        halves = np.array_split(scores, 2)
+        axes = [np.linalg.svd(half, full_matrices=False)[2][:_WIDEST] for half in halves]
+        return float(
+            np.sqrt(np.mean([np.mean((half @ own.T) ** 2) for half, own in zip(halves, axes[::-1], strict=True)]))
+        )
 
 
 class Curvature:
@@ -51,6 +66,20 @@ class Curvature:
         self._covariance = (turn * ratios) @ turn.T / np.outer(root, root)
         self.stiffness = float(ratios.max(initial=1))
         """The largest mean squared frequency under the metric. It limits the step."""
+
+    def _solve(self, vectors: Array) -> Array:
+        """A^-1 times a vector, or times each row."""
+        return vectors + ((1 / self._stiffness - 1) * (vectors @ self._basis.T)) @ self._basis
+
+    def softest(self, column: int) -> Array:
+        """Of the directions that raise the variable `column` by 1, the one that is least stiff under A."""
+        direction = self._solve(np.eye(1, self._basis.shape[1], column)[0])
+        return direction / direction[column]
+
+    def newton(self, slopes: Array, *, fixed: int) -> Array:
+        """For each row, the step to the top of a quadratic with the Hessian A, if one variable may not move."""
+        steps = self._solve(slopes)
+        return steps - np.outer(steps[:, fixed], self.softest(fixed))
 
     def metric(self, mean: Array, scalars: Array, spread: Array | None) -> Metric:
         """About `mean`. `spread` is the covariance of the variables `scalars`, as the chains have found it.

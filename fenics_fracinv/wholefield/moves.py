@@ -6,15 +6,17 @@ See Beskos, Pinski, Sanz-Serna and Stuart, "Hybrid Monte Carlo on Hilbert spaces
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import cycle, islice
 
 import numpy as np
 
 from ..arrays import Array
 from .density import Density, Point
 from .metric import Metric
-from .tilt import Tilt
+from .ridge import Ridge
 
 _MOST_STEPS = 128
+_STEPS_A_JUMP = 10  # of a path, so that the jumps add about an eighth to its cost
 _DIVERGED = 1000.0  # an error in the energy from which no path comes back
 _STEP_RANGE = (0.8, 1.1)  # a short step now and then frees a chain from a stiff place
 _LENGTH_RANGE = (0.5, 1.5)  # so that no direction comes full circle each time
@@ -37,7 +39,7 @@ class Mover:
     metric: Metric
     length: float
     """The mean angle of a path. A quarter turn draws the Gaussian afresh."""
-    tilt: Tilt | None = None
+    ridges: tuple[Ridge, ...] = ()
 
     def position(self, x: Array, counts: Counter[str]) -> Position:
         counts.update(gradients=1, predictions=1)
@@ -46,7 +48,22 @@ class Mover:
     def move(
         self, start: Position, step: float, rng: np.random.Generator, counts: Counter[str]
     ) -> tuple[Position, float]:
-        """The next position, and the chance of acceptance but for the tilt, which no shorter step would mend."""
+        """Jumps along the ridges, and then a path. Returns the next position, and the path's chance of acceptance."""
+        point = start.point
+        jumps = max(len(self.ridges), round(min(self.length / step, _MOST_STEPS) / _STEPS_A_JUMP))
+        for ridge in islice(cycle(self.ridges), jumps):
+            point = ridge.jump(self.accurate, point, rng)
+            counts.update(predictions=1)
+        if point is not start.point:
+            counts.update(gradients=1)
+            start = Position(
+                point, self.steering.gradient(self.steering.judged(point.x, point.parameters, derive=True))
+            )
+        return self._path(start, step, rng, counts)
+
+    def _path(
+        self, start: Position, step: float, rng: np.random.Generator, counts: Counter[str]
+    ) -> tuple[Position, float]:
         metric, x, gradient = self.metric, start.point.x, start.gradient
         step *= rng.uniform(*_STEP_RANGE)
         count = int(np.clip(np.rint(self.length * rng.uniform(*_LENGTH_RANGE) / step), 1, _MOST_STEPS))
@@ -62,7 +79,7 @@ class Mover:
             velocity = cosine * velocity - sine * offset
             point = self.steering.at(x, derive=True)
             counts.update(gradients=1)
-            if not -point.log_likelihood + x @ x / 2 < energy + _DIVERGED:
+            if not -point.log_posterior < energy + _DIVERGED:
                 return start, 0.0
             gradient = self.steering.gradient(point)
             force = self._force(x, gradient)
@@ -73,16 +90,12 @@ class Mover:
             point = self.accurate.judged(x, point.parameters)
             counts.update(predictions=1)
         gain = np.nan_to_num(energy - self._energy(point, velocity), nan=-np.inf)
-        tilted = self.tilt.height(x) - self.tilt.height(start.point.x) if self.tilt else 0.0
-        chance = float(np.exp(min(0.0, gain + tilted)))
+        chance = float(np.exp(min(0.0, gain)))
         return (Position(point, gradient) if np.log(threshold) < gain else start), chance
 
     def _force(self, x: Array, gradient: Array) -> Array:
         """The posterior's acceleration, less the Gaussian's."""
-        slope = gradient - x
-        if self.tilt:
-            slope[self.tilt.column] += self.tilt.slope(x)
-        return self.metric.power(slope, -1) + x - self.metric.centre
+        return self.metric.power(gradient - x, -1) + x - self.metric.centre
 
     def _energy(self, point: Point, velocity: Array) -> float:
-        return float(-point.log_likelihood + point.x @ point.x / 2 + velocity @ self.metric.power(velocity, 1) / 2)
+        return float(-point.log_posterior + velocity @ self.metric.power(velocity, 1) / 2)

@@ -10,7 +10,8 @@ from .curvature import Linearised, visible_changes
 from .ladder import Ladder
 from .metric import Curvature
 from .moves import Mover
-from .tilt import Tilt, tilt_for
+from .ridge import Ridge, fitted_ridge
+from .ridges import Fitter, Ridges
 from .work import Work
 
 _FEWEST_DRAWS = 4  # at which models are compared, and Hessians averaged
@@ -18,7 +19,7 @@ _HESSIAN_VALUES = 25_000_000  # in all their rows together
 _WATCHED = 12  # cells of each field taken anywhere, and as many among the tenth that is best known
 _WATCH_DRAWS = 64
 _LONGEST_PATH = 4.0  # quarter turns
-_TILTED_PATH = 1.75  # quarter turns of a tilted scalar: enough to reach a second hump
+_RIDGE_DRAWS = 12
 
 
 class Tuning:
@@ -31,13 +32,13 @@ class Tuning:
         self._ladder, self._work, self._space = ladder, work, ladder.space
         self._scalars = np.array(list(ladder.space.layout.scalars.values()), dtype=int)
         self._spread: Array | None = None
-        self._tilt: Tilt | None = None
+        self.ridges = Ridges(self._scalars)
         self._turns = 1.0
         self.survey("starts", starts)
 
     @property
     def mover(self) -> Mover:
-        return Mover(*self._densities, self._metric, self._turns * np.pi / 2, self._tilt)
+        return Mover(*self._densities, self._metric, self._turns * np.pi / 2, self.ridges.all)
 
     def survey(self, name: str, draws: Array) -> None:
         """Choose the models at some of the draws, and average the Hessian over as many as memory allows."""
@@ -80,16 +81,25 @@ class Tuning:
         self.watched = np.concatenate([field * cells + own for field, own in enumerate(chosen)])
         self._variances = sums.ravel()[self.watched] / _WATCH_DRAWS
 
-    def follow(self, traces: Array, *, tilt: bool) -> None:
-        """Stretch the metric along the scalars' ridges, and lengthen the paths to suit what is slow under it."""
+    def fitter(self, name: str, draws: Array) -> Fitter:
+        """Fits ridges that carry some of these draws."""
+        chosen = draws[evenly(len(draws), _RIDGE_DRAWS)]
+
+        def fit(column: int, values: Array) -> Ridge:
+            steering, own = self._densities[0], f"ridge/{name}/{column}"
+            return fitted_ridge(steering, self.curvature, self._work, own, column, values, chosen)
+
+        return fit
+
+    def follow(self, traces: Array, draws: Array) -> None:
+        """Stretch the metric along the scalars' ridges, and lengthen the paths to a quarter turn of what is slow."""
         count, flat = len(self._scalars), traces.reshape(-1, traces.shape[2])
-        self._spread = np.atleast_2d(np.cov(flat[:, :count].T)) if count else None
+        scalars, cells = self.ridges.left_over(flat[:, :count], self._scalars), flat[:, count:-1]
+        self._spread = np.atleast_2d(np.cov(scalars.T)) if count else None
         self._metric = self.curvature.metric(self._mean, self._scalars, self._spread)
-        self._tilt = (tilt and tilt_for(traces[..., :count], self._scalars, self._tilt)) or None
         axes = np.equal.outer(self._scalars, np.arange(self._space.size)).astype(float)
         expected = self._metric.power(axes, -1)[np.arange(count), self._scalars]
-        of_scalars = np.sqrt(flat[:, :count].var(axis=0) / expected).max(initial=0) * (
-            _TILTED_PATH if self._tilt else 1
-        )
-        of_cells = np.sqrt(np.quantile(flat[:, count:-1].var(axis=0) / self._variances.clip(1e-300), 0.75))
-        self._turns = float(np.clip(max(of_cells, of_scalars), 1, _LONGEST_PATH))
+        of_scalars = np.sqrt(scalars.var(axis=0) / expected).max(initial=0)
+        of_cells = np.sqrt(np.quantile(cells.var(axis=0) / self._variances.clip(1e-300), 0.75))
+        of_directions = self._metric.widest(self.ridges.left_over(draws, np.arange(self._space.size)))
+        self._turns = float(np.clip(max(of_cells, of_scalars, of_directions), 1, _LONGEST_PATH))
