@@ -1,6 +1,6 @@
 """The four pumping tests at Lauswiesen, with and without whole fields and a fractional term.
 
-    mpiexec -n 2 python benchmarks/lauswiesen.py FOLDER --output DIR [--models field fractional-field] [--leave-out B3]
+    mpiexec -n 2 python benchmarks/lauswiesen.py FOLDER --output DIR [--models field order-field] [--leave-out B3]
 
 FOLDER holds lauswiesen_wells.csv (well, x_m, y_m), lauswiesen_tests.csv (test, pumping_well, rate_m3_s) and
 lauswiesen_drawdown.csv (test, well, t_s, drawdown_m). The data are not part of this project.
@@ -18,17 +18,24 @@ import numpy as np
 import fenics_fracinv as fi
 
 SIDE = 1000.0  # metres; the cone reaches about 100 m
-MODELS = ["uniform", "fractional", "field", "fractional-field", "two-fields"]
 NOISE = {"noise": fi.LogNormal(0.004, 1.0)}
 CLASSICAL = {"diffusivity_factor": fi.LogNormal(1.0, 1.0), "weight_1": fi.LogNormal(0.05, 1.5)}
-FRACTIONAL = {"order_2": fi.Uniform(0.0, 1.0), "weight_2": fi.LogNormal(1e-3, 2.5)}
+ORDER = {"order_1": fi.Uniform(0.3, 1.0)}
+SECOND_TERM = {"order_2": fi.Uniform(0.0, 1.0), "weight_2": fi.LogNormal(1e-3, 2.5)}
 FIELD = {"diffusivity": fi.Field(covariance="matern", smoothness=1.5, length=13.0, std=0.75)}
-STORAGE = {"weight_1": fi.Field(covariance="matern", smoothness=1.5, length=13.0, std=1.0)}
+MODELS = {
+    "uniform": CLASSICAL,
+    "order": CLASSICAL | ORDER,
+    "two-terms": CLASSICAL | SECOND_TERM,
+    "field": CLASSICAL | FIELD,
+    "order-field": CLASSICAL | ORDER | FIELD,
+    "two-terms-field": CLASSICAL | SECOND_TERM | FIELD,
+}
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
 parser.add_argument("folder", type=Path)
 parser.add_argument("--output", type=Path, required=True)
-parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
+parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS)[:-1])
 parser.add_argument("--leave-out", help="the test that is predicted, and not fitted")
 parser.add_argument("--white", action="store_true", help="fit every reading, with independent errors")
 parser.add_argument("--target-ess", type=float)
@@ -85,7 +92,7 @@ def describe(model: str, posterior: fi.Posterior) -> str:
 
 
 for model in arguments.models:
-    terms = 2 if "fractional" in model else 1
+    terms = 2 if "two-terms" in model else 1
     problem = fi.Problem(
         mesh,
         orders=[1.0, 0.5][:terms],
@@ -95,9 +102,8 @@ for model in arguments.models:
         experiments=experiments,
         parameters={} if arguments.white else {"memory": 300.0},
     )
-    unknowns = NOISE | CLASSICAL | (FRACTIONAL if terms == 2 else {}) | (FIELD if "field" in model else {})
+    unknowns = NOISE | MODELS[model]
     unknowns |= {} if arguments.white else {"memory": fi.LogNormal(300.0, 2.0)}
-    unknowns |= STORAGE if model == "two-fields" else {}
     name = f"{model}-without-{arguments.leave_out}" if arguments.leave_out else model
     name += "-white" * arguments.white
     started, effort = time.process_time(), {"target_ess": arguments.target_ess, "budget": arguments.budget}
@@ -113,4 +119,4 @@ for model in arguments.models:
     if MPI.COMM_WORLD.rank == 0:
         print(text, flush=True)
         if "field" in model:
-            posterior.plot_fields(name="diffusivity").savefig(arguments.output / f"{name}.png", dpi=70)
+            posterior.plot_fields(name="diffusivity").savefig(arguments.output / f"{name}.png", dpi=100)
