@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -69,13 +70,13 @@ class Inverted:
 
 
 _COMMAND = f"""
-import atexit, sys, time
+import atexit, os, sys, time
 sys.path.append({str(Path(__file__).parent)!r})
 import fenics_fracinv.cli
 @atexit.register
 def report():
     from measure import peak_megabytes
-    print("@", time.process_time(), peak_megabytes(), flush=True)
+    os.write(1, b"@ %f %f @" % (time.process_time(), peak_megabytes()))  # in one piece, since the ranks share the pipe
 fenics_fracinv.cli.main()
 """
 
@@ -85,7 +86,7 @@ def inverted(case: Path, output: Path, *options: str, ranks: int = 1) -> Inverte
     start = time.perf_counter()
     printed = run(python("-c", _COMMAND, "invert", case, "-o", output, "--force", *options, ranks=ranks))
     seconds = time.perf_counter() - start
-    used = np.array([line.split()[1:] for line in printed.splitlines() if line.startswith("@ ")], dtype=float)
+    used = np.array(re.findall(r"@ (\S+) (\S+) @", printed), dtype=float)
     summary = json.loads((output / "summary.json").read_text())
     return Inverted(seconds, used[:, 0].max(), used[:, 1].sum() / 1024, summary)
 

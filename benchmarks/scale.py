@@ -96,7 +96,7 @@ def fields(meshes: list[str], ranks: int) -> None:
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch) / "case"
             run(python(__file__, cells, "--write", folder))
-            found = inverted(folder / "case.toml", folder / "out", "--set", "parallel.ranks_per_mesh=1", ranks=ranks)
+            found = inverted(folder / "case.toml", folder / "out", ranks=ranks)
         summary, fine = found.summary, found.summary["solves"]["fine"]
         jacobians = fine.pop("corrections", 0)
         row(
