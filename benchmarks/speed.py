@@ -27,7 +27,7 @@ TARGETS = {  # at most, aim
     "thin-sheet": (150, 40),
     "few-data": (150, 40),
 }
-IN_PAPER_SOLVES = ("thin-sheet", "few-data")  # their own meshes are too small to be a unit
+ON_THEIR_OWN_MESH = set(TARGETS) - {"thin-sheet", "few-data"}  # the unit of any other case is the paper solve
 PARTS = {
     "coarse-sample": parts.coarse_sample,
     "fine-sample": parts.fine_sample,
@@ -41,10 +41,9 @@ _CELLS_TIMED = 25 * _PAPER_CELLS  # in all the repeats of a baseline, of which t
 
 
 def baseline_of(folder: Path) -> tuple[Baseline, int]:
-    """On the case's own mesh and medium if that is a square one, and otherwise on the paper's mesh."""
+    """On the case's own mesh and medium, or on the paper's mesh."""
     statement = statement_of(fi.load_case(folder / "case.toml").problem)
-    shape = statement.domain.grid.tensor_shape or ()
-    is_own = len(shape) == 2 and shape[0] == shape[1] and folder.name not in IN_PAPER_SOLVES
+    is_own = folder.name in ON_THEIR_OWN_MESH
     diffusivity = statement.diffusivity if is_own else np.ones(_PAPER_CELLS)
     return Baseline(diffusivity, _STEPS), diffusivity.size
 
