@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from .workflow.sample import sample
     from .workflow.solving import solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Arctan",
