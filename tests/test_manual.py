@@ -39,7 +39,7 @@ def sections(base):
     return [section for child in base.__subclasses__() for section in (child, *sections(child))]
 
 
-@pytest.mark.parametrize("page", runnable())
+@pytest.mark.parametrize("page", list(runnable()))
 def test_a_pages_examples_run(page, tmp_path):
     commands, script = commands_of(page), "\n".join(blocks(page, "python"))
     shell = "\n".join(commands).replace("source .venv/bin/activate", "")

@@ -24,7 +24,7 @@ def cases():
 
 
 @needs_shared
-@pytest.mark.parametrize(("name", "ranks", "settings"), cases())
+@pytest.mark.parametrize(("name", "ranks", "settings"), list(cases()))
 def test_a_reference_case(name, ranks, settings):
     words = [word for setting in settings for word in ("--set", setting)]
     product = shlex.join(command("-m", "fenics_fracinv", ranks=ranks))
