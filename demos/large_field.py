@@ -4,7 +4,7 @@ Run it as `mpiexec -n 2 python demos/large_field.py`. The ranks share the offlin
 """
 
 import numpy as np
-from common import Demo, grid, image, share_inside, verdict
+from common import TWIN, Demo, grid, image, share_inside, verdict
 from media import boundary_sensors, centres, channels, midpoints, square
 
 import fenics_fracinv as fi
@@ -29,7 +29,7 @@ sensors = boundary_sensors("lrbt", midpoints(20) + 0.0003, TIMES) + heads
 truth = fi.Problem(mesh, diffusivity=medium * np.exp(true_factor), **equation)
 data = fi.solve(truth, sensors).simulate(noise=NOISE, seed=0)
 
-posterior = fi.invert(problem, data, unknowns={"diffusivity": prior}, ignore=["mesh"], progress=not demo.quick)
+posterior = fi.invert(problem, data, unknowns={"diffusivity": prior}, ignore=TWIN, progress=not demo.quick)
 factor = posterior.fields["log_diffusivity_mean"] - np.log(medium)
 deviation = posterior.fields["log_diffusivity_sd"]
 demo.record("run", verdict(posterior) | {"cells": cells**2, "ranks": posterior.info["ranks"]})
