@@ -1,16 +1,15 @@
 """How the command's process speaks and ends: one message and one exit status, on one rank or many."""
 
-import os
 import signal
 import sys
 import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TextIO
 
 from .errors import InputError, SetupError, SolveError
 from .machine import LauncherWarning, launched_first
+from .streams import write_line
 
 
 def is_first_rank() -> bool:
@@ -20,20 +19,9 @@ def is_first_rank() -> bool:
     return launched_first()
 
 
-def _write(text: str, stream: TextIO) -> None:
-    try:
-        print(
-            text.encode(stream.encoding or "utf-8", "replace").decode(stream.encoding or "utf-8"),
-            file=stream,
-            flush=True,
-        )
-    except BrokenPipeError:  # the reader, such as `head`, has all it wants
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-
-
 def say(text: str) -> None:
     if is_first_rank():
-        _write(text, sys.stdout)
+        write_line(text, sys.stdout)
 
 
 def _explain(error: BaseException, resumable: bool) -> tuple[str, int]:
@@ -64,8 +52,8 @@ def guarded(*, resumable: bool = False) -> Iterator[None]:
             from .parallel import abort, all_failed
 
             if not all_failed():
-                _write(f"Rank {mpi.COMM_WORLD.rank}: {message}", sys.__stderr__ or sys.stderr)
+                write_line(f"Rank {mpi.COMM_WORLD.rank}: {message}", sys.__stderr__ or sys.stderr)
                 abort(status)
         if is_first_rank():
-            _write(message, sys.stderr if launched_first() else sys.__stderr__ or sys.stderr)
+            write_line(message, sys.stderr if launched_first() else sys.__stderr__ or sys.stderr)
         raise SystemExit(status) from None

@@ -8,7 +8,7 @@ from helpers import ROOT, python, succeeded
 
 import fenics_fracinv as fi
 
-BASE = {"arrays", "errors", "limits", "parallel", "progress", "runtime"}
+BASE = {"arrays", "errors", "limits", "parallel", "progress", "runtime", "streams"}
 NUMERICS = {"fractional", "priors", "noise", "systems", "fem", "reduction", "forward"}
 FOR_RESULTS = {*NUMERICS, "inference", "model", "checks", "io", "report", "digest", "environment"}
 ALLOWED = {

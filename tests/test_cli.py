@@ -126,7 +126,8 @@ def test_a_closed_pipe_costs_nothing(case):
     reader, writer = os.pipe()
     os.close(reader)
     words = command("-m", "fenics_fracinv", "invert", case, "-o", case.with_name("out"))
-    assert subprocess.run(words, stdout=writer, stderr=writer, timeout=200, env=dict(os.environ)).returncode == 0
+    buffered = os.environ | {"PYTHONUNBUFFERED": ""}
+    assert subprocess.run(words, stdout=writer, stderr=writer, timeout=200, env=buffered).returncode == 0
     assert fi.load(case.with_name("out")).verdict == "reliable"
 
 

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from ..streams import write_line
 from .log import LOG
 from .ticker import State
 
@@ -104,8 +105,8 @@ class Progress:
 
     def say(self, line: str) -> None:
         if self.shown:
-            with suppress(OSError):  # a closed pipe must not cost the user the run
-                print(line, file=sys.stderr, flush=True)
+            with suppress(OSError):  # a log on a full disk must not cost the user the run
+                write_line(line, sys.stderr)
 
 
 def _bar(name: str) -> "Bar":
