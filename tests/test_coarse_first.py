@@ -16,7 +16,7 @@ from fenics_fracinv.model.measurement import likelihood_of
 from fenics_fracinv.priors.joint import Joint
 from fenics_fracinv.workflow.policy import attempt, choice, costs
 from fenics_fracinv.workflow.policy.correction import Search, rival_error
-from fenics_fracinv.workflow.policy.validation import check
+from fenics_fracinv.workflow.policy.validation import check, once_each
 
 FIELD = {"diffusivity": fi.Field(modes=5, length=0.3, std=0.5)}
 OWN_MESH = ["mesh", "truncation"]
@@ -137,3 +137,10 @@ def test_a_few_checks_find_an_error_that_only_the_rim_of_the_posterior_has():
     wrong = replace(coarse, model=Scalar(lambda p: (1 + 0 * p, 0.1 * (p > 1.8))))
     assert not any(check(coarse, wrong, draws, allowance, rng).passed for _ in range(20))
     assert check(coarse, coarse, draws, allowance, rng).passed
+
+
+def test_a_repeated_draw_is_solved_once():
+    points, asked = np.array([[3.0, 1], [1, 2], [3, 1], [0, 5], [1, 2]]), []
+    answers = once_each(lambda distinct: asked.append(distinct) or 2 * distinct, points)
+    np.testing.assert_array_equal(answers, 2 * points)
+    np.testing.assert_array_equal(asked, [points[[0, 1, 3]]])

@@ -16,7 +16,7 @@ from ..task import Task
 from .attempt import Attempt, Candidate, attempted, coarse_candidate
 from .correction import Search, search
 from .costs import allowance_for, ladder
-from .validation import reweighted, trial_error
+from .validation import once_each, reweighted, trial_error
 
 _LARGEST_REWEIGHTED = 0.7  # an error of this deviation costs 40% of the ESS
 _COARSE_BUDGET = 400_000  # evaluations, on a mesh of any size
@@ -60,7 +60,7 @@ class _Policy:
         count = predicted_draws(len(predictor.data), cheap=predictor.model.cheap)
         with self._evaluator.progress.stage("predicting the readings", count):
             checked = draws.points[resample(draws.weights, count, self._rng)]
-            predictions = predictor.predict(checked)
+            predictions = once_each(predictor.predict, checked)
         return found.landscape, Run(
             target=found.target,
             reason=reason,

@@ -1,5 +1,6 @@
 """A coarse model's error at the posterior draws: measuring it, and removing it by weights."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -57,6 +58,13 @@ class Check:
         return replace(draws, evidence=(draws.evidence[0] + change, float(np.hypot(draws.evidence[1], error))))
 
 
+def once_each(solve: Callable[[Array], Array], points: Array) -> Array:
+    """`solve(points)`, for resampled draws, which repeat where they are few or their weights uneven."""
+    _, first, inverse = np.unique(points, axis=0, return_index=True, return_inverse=True)
+    kept = np.sort(first)
+    return solve(points[kept])[np.searchsorted(kept, first[inverse.ravel()])]
+
+
 def _outermost_first(points: Array, count: int) -> Array:
     """Reordered so that each of the first `count` is the farthest from the centre and from those before it."""
     scaled = (points - points.mean(axis=0)) / (points.std(axis=0) + 1e-300)
@@ -80,7 +88,7 @@ def check(coarse: Target, fine: Target, draws: Draws, allowance: Allowance, rng:
     with fine.evaluator.progress.stage("checking on the fine grid"), np.errstate(invalid="ignore"):
         while True:
             more = points[len(errors) : count]
-            errors = np.append(errors, fine.log_likelihood(more) - coarse.log_likelihood(more))
+            errors = np.append(errors, once_each(fine.log_likelihood, more) - coarse.log_likelihood(more))
             found = Check(errors)
             if found.passed or found.bounds[0] > LARGEST_MODEL_ERROR or count >= allowance.whole_check:
                 return found
