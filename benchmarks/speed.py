@@ -42,9 +42,10 @@ _CELLS_TIMED = 25 * _PAPER_CELLS  # in all the repeats of a baseline, of which t
 
 def baseline_of(folder: Path) -> tuple[Baseline, int]:
     """On the case's own mesh and medium, or on the paper's mesh."""
-    statement = statement_of(fi.load_case(folder / "case.toml").problem)
-    is_own = folder.name in ON_THEIR_OWN_MESH
-    diffusivity = statement.diffusivity if is_own else np.ones(_PAPER_CELLS)
+    if folder.name in ON_THEIR_OWN_MESH:
+        diffusivity = statement_of(fi.load_case(folder / "case.toml").problem).diffusivity
+    else:
+        diffusivity = np.ones(_PAPER_CELLS)
     return Baseline(diffusivity, _STEPS), diffusivity.size
 
 

@@ -12,12 +12,18 @@ def uninformed(unknowns: Unknowns, draws: Draws) -> list[str]:
     """Under the prior, the standard normal variables have deviation 1 in every direction."""
     if draws.ess < LEAST_ESS:
         return []
-    names, alive = [], draws.weights > 1e-12
+    alive = draws.weights > 1e-12
     x, weights = unknowns.prior.standardise(draws.points[alive]), draws.weights[alive]
+    deviations = {}
     for name, columns in unknowns.prior.columns.items():
         points = x[:, columns]
-        if np.sqrt((weights @ (points - weights @ points) ** 2).min()) > _LIKE_THE_PRIOR:
-            names.append(name)
+        deviations[name] = np.sqrt((weights @ (points - weights @ points) ** 2).min())
+    return like_the_prior(deviations)
+
+
+def like_the_prior(deviations: dict[str, float]) -> list[str]:
+    """From each unknown's posterior deviation over its prior's."""
+    names = [name for name, deviation in deviations.items() if deviation > _LIKE_THE_PRIOR]
     advice = "Measure at other times or places, or fix its value."
     return [f"{name} is no better known than under its prior. {advice}" for name in names]
 

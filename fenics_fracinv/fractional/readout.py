@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, as_slice
 
 _QR_ROWS = 2048  # at a time; they then stay in the processor's cache
 
@@ -73,7 +73,7 @@ class Readout:
             values = np.zeros((len(coefficients), record.readings.shape[1]))
             for block in record.blocks:
                 values[:, block.times] += coefficients[:, block.columns] @ block.matrix.T
-            result[:, _as_slice(record.readings.ravel())] = values.reshape(len(flat), -1)
+            result[:, as_slice(record.readings.ravel())] = values.reshape(len(flat), -1)
         return result.reshape(*rows.shape[:-1], self.size)
 
     def transpose(self, cotangent: Array) -> Array:
@@ -81,7 +81,7 @@ class Readout:
         result = np.zeros((len(cotangent), self.width))
         result[:, : len(self.direct)] = cotangent[:, self.direct] * self.gains
         for record in self.records:
-            values = cotangent[:, _as_slice(record.readings.ravel())].reshape(-1, record.readings.shape[1])
+            values = cotangent[:, as_slice(record.readings.ravel())].reshape(-1, record.readings.shape[1])
             pulled = np.zeros((len(values), record.coefficients.shape[1]))
             for block in record.blocks:
                 pulled[:, block.columns] = values[:, block.times] @ block.matrix
@@ -101,8 +101,3 @@ class Readout:
                 size += len(triangle)
         gains = self.gains / deviations[self.direct]
         return Readout(size, np.arange(len(self.direct)), gains, records), np.concatenate(rotated)
-
-
-def _as_slice(indices: Array) -> Array | slice:
-    """The same positions, as a slice if they are consecutive: that is copied many times faster."""
-    return slice(indices[0], indices[-1] + 1) if (np.diff(indices) == 1).all() else indices

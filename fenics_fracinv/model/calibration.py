@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, as_slice
 from ..inference.evaluator import ForwardModel
-from ..noise.combined import Rows, as_slice
+from ..noise.combined import Rows
 from ..noise.quantity import Quantity
 from .formulas import Scope
 from .observations import series_of

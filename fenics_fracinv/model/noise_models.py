@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, as_slice
 from ..errors import InputError
 from ..inference.likelihood import Likelihood
-from ..noise.combined import Combined, as_slice
+from ..noise.combined import Combined
 from ..noise.correlated import Correlated
 from ..noise.gaussian import Gaussian
 from ..noise.normal import Normal

@@ -10,11 +10,6 @@ from .scaled import Scaled
 type Rows = Array | slice
 
 
-def as_slice(rows: Array) -> Rows:
-    """Consecutive rows as a slice, which selects without a copy."""
-    return slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
-
-
 class Combined:
     """A `Likelihood`. Each row is in one part, which takes its rows in the order that they are listed."""
 

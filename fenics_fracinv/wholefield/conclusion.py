@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..checks.examination import examine
+from ..checks.remarks import like_the_prior
 from ..inference.landscape import latin_hypercube
 from ..inference.settings import Settings
 from ..inference.verdict import LARGEST_MODEL_ERROR
@@ -27,7 +28,6 @@ from .work import Work
 _CHECKED_DRAWS = 12
 _PRIOR_DRAWS = 2000
 _PRIOR_FIELDS = 64  # draws of the scalars that multiply a field
-_LIKE_THE_PRIOR = 0.9  # posterior over prior deviation
 
 
 def _model_error(ladder: Ladder, outcome: Outcome, work: Work) -> float:
@@ -80,9 +80,7 @@ def _fields(ladder: Ladder, outcome: Outcome, best: BestFit, rng: np.random.Gene
 def _uninformed(layout: Layout, outcome: Outcome, fields: dict[str, FieldPosterior]) -> list[str]:
     deviations = dict(zip(layout.scalars, outcome.scalars.std(axis=(0, 1)), strict=True))
     deviations |= {name: (field.sd / field.prior_sd).min() for name, field in fields.items() if not field.informed}
-    advice = "Measure at other times or places, or fix its value."
-    vague = [name for name, deviation in deviations.items() if deviation > _LIKE_THE_PRIOR and not outcome.objections]
-    return [f"{name} is no better known than under its prior. {advice}" for name in vague]
+    return [] if outcome.objections else like_the_prior(deviations)
 
 
 def conclude(

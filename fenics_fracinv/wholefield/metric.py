@@ -13,6 +13,11 @@ _WIDEST = 3  # directions
 _FREE_STIFFNESS = 4.0  # that the scalars may add even where the field's sheet is flat
 
 
+def _scaled_along(directions: Array, factors: Array, vectors: Array) -> Array:
+    """A vector, or each row, multiplied by `factors` along orthonormal `directions` and left alone across them."""
+    return vectors + ((factors - 1) * (vectors @ directions.T)) @ directions
+
+
 @dataclass(frozen=True, eq=False)
 class Metric:
     """Its precision M is the prior's I, but for `masses` along a few directions."""
@@ -24,7 +29,7 @@ class Metric:
 
     def power(self, vectors: Array, exponent: float) -> Array:
         """M^exponent times a vector, or times each row."""
-        return vectors + ((self.masses**exponent - 1) * (vectors @ self.directions.T)) @ self.directions
+        return _scaled_along(self.directions, self.masses**exponent, vectors)
 
     def widest(self, draws: Array) -> float:
         """The deviation of the draws over the Gaussian's, in the few directions where that ratio is largest.
@@ -36,9 +41,8 @@ class Metric:
             return 1.0
         halves = np.array_split(scores, 2)
         axes = [np.linalg.svd(half, full_matrices=False)[2][:_WIDEST] for half in halves]
-        return float(
-            np.sqrt(np.mean([np.mean((half @ own.T) ** 2) for half, own in zip(halves, axes[::-1], strict=True)]))
-        )
+        variances = [np.mean((half @ other.T) ** 2) for half, other in zip(halves, axes[::-1], strict=True)]
+        return float(np.sqrt(np.mean(variances)))
 
 
 class Curvature:
@@ -69,7 +73,7 @@ class Curvature:
 
     def _solve(self, vectors: Array) -> Array:
         """A^-1 times a vector, or times each row."""
-        return vectors + ((1 / self._stiffness - 1) * (vectors @ self._basis.T)) @ self._basis
+        return _scaled_along(self._basis, 1 / self._stiffness, vectors)
 
     def softest(self, column: int) -> Array:
         """Of the directions that raise the variable `column` by 1, the one that is least stiff under A."""

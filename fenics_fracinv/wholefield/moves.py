@@ -42,8 +42,12 @@ class Mover:
     ridges: tuple[Ridge, ...] = ()
 
     def position(self, x: Array, counts: Counter[str]) -> Position:
-        counts.update(gradients=1, predictions=1)
-        return Position(self.accurate.at(x), self.steering.gradient(self.steering.at(x, derive=True)))
+        counts.update(predictions=1)
+        return self._with_gradient(self.accurate.at(x), counts)
+
+    def _with_gradient(self, point: Point, counts: Counter[str]) -> Position:
+        counts.update(gradients=1)
+        return Position(point, self.steering.gradient(self.steering.judged(point.x, point.parameters, derive=True)))
 
     def move(
         self, start: Position, step: float, rng: np.random.Generator, counts: Counter[str]
@@ -55,10 +59,7 @@ class Mover:
             point = ridge.jump(self.accurate, point, rng)
             counts.update(predictions=1)
         if point is not start.point:
-            counts.update(gradients=1)
-            start = Position(
-                point, self.steering.gradient(self.steering.judged(point.x, point.parameters, derive=True))
-            )
+            start = self._with_gradient(point, counts)
         return self._path(start, step, rng, counts)
 
     def _path(
